@@ -12,6 +12,7 @@ from .errors import PetrischedError as PetrischedError
 from .errors import SolverError as SolverError
 from .errors import StructureError as StructureError
 from .errors import UnboundedError as UnboundedError
+from .errors import UnstableError as UnstableError
 from .execution import Cell as Cell
 from .execution import CellServer as CellServer
 from .execution import ModbusCell as ModbusCell
@@ -145,6 +146,7 @@ from .states import explore as explore
 from .structure import DeadlySiphon as DeadlySiphon
 from .structure import Listing as Listing
 from .structure import NetClass as NetClass
+from .structure import Performance as Performance
 from .structure import SiphonVerdict as SiphonVerdict
 from .structure import Structure as Structure
 from .structure import classify as classify

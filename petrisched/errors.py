@@ -15,6 +15,23 @@ class StructureError(PetrischedError):
     """The net is valid, but lacks a structure that the method needs."""
 
 
+class UnstableError(StructureError):
+    """Parts pile up without end, so there is no long-run work in process or flow time.
+
+    Attributes
+    ----------
+    resources : tuple of str
+        The resources that cannot keep up with the arrivals.
+    load : float or None
+        The arrivals as a multiple of what they can serve.
+    """
+
+    def __init__(self, message: str, resources: tuple[str, ...] = (), load: float | None = None) -> None:
+        super().__init__(message)
+        self.resources = resources
+        self.load = load
+
+
 class LimitError(PetrischedError):
     """The work would pass a stated limit on size or memory."""
 

@@ -13,7 +13,7 @@ from petrisched.net.rebuild import copy_arcs_and_transitions, copy_monitors
 def compose(*parts: Net, name: str | None = None) -> Net:
     """The union of nets, in which places of the same name become one place.
 
-    A shared place takes its tokens, role, capacity and stage from the parts that give them; they must agree.
+    A shared place takes its tokens and its other arguments from the parts that give them; they must agree.
     Parameters and measures of the same name are shared too. `Net.prefixed` keeps the names of two copies apart.
 
     Parameters
@@ -71,9 +71,10 @@ def _agreed(places: list[Place]) -> dict[str, Any]:
             raise ModelError(f"monitor {name!r} cannot be shared; rename it with Net.prefixed")
         return {}
     given = {}
-    for key in ("tokens", "role", "capacity", "stage"):
-        stated = [place for place in places if getattr(place, key)] or places[:1]
+    for key in ("tokens", "role", "capacity", "stage", "product", "parts", "cost", "resource"):
+        unstated = 0 if key == "tokens" else None
+        stated = [place for place in places if getattr(place, key) != unstated] or places[:1]
         if len(values := dict.fromkeys(str(getattr(place, key)) for place in stated)) > 1:
             raise ModelError(f"the parts disagree on the {key} of place {name!r}: {', '.join(values)}")
-        given[key] = stated[0]._given[key]
+        given[key] = stated[0]._given.get(key)
     return given | {"continuous": any(place._given.get("continuous") for place in places)}

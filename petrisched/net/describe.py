@@ -17,7 +17,8 @@ if TYPE_CHECKING:
 
 
 def timing(transition: Transition) -> str:
-    return _law(transition) + f", if {transition.guard}" * (transition.guard is not None)
+    manner = ", optional" * transition.optional + ", resumes" * transition.resume
+    return _law(transition) + manner + f", if {transition.guard}" * (transition.guard is not None)
 
 
 def _law(transition: Transition) -> str:

@@ -21,9 +21,11 @@ def fingerprint(net: Net) -> dict[str, str]:
     laws = [(t.name, str(t.formula)) for t in net.transitions if t.formula is not None]
     conditions = [(t.name, str(t.guard)) for t in net.transitions if t.guard is not None]
     conditions += [(f"{a.kind} {a.place} {a.transition}", str(a.formula)) for a in net.arcs if a.formula is not None]
+    optional = sorted(t.name for t in net.transitions if t.optional)
+    costs = sorted((p.name, f"{p.cost:.9e}") for p in net.places if p.cost is not None)
     return {
-        "structure": digest([places, transitions, arcs, *_with_values(net, conditions)]),
-        "rates": digest([*rates, *_with_values(net, laws)]),
+        "structure": digest([places, transitions, arcs, *_with_values(net, conditions), *optional]),
+        "rates": digest([*rates, *_with_values(net, laws), *costs]),
     }
 
 

@@ -105,6 +105,10 @@ class Net:
         capacity: Value | None = None,
         stage: str | None = None,
         continuous: bool = False,
+        product: str | None = None,
+        parts: Value | None = None,
+        cost: Value | None = None,
+        resource: str | None = None,
     ) -> Place:
         """Adds a place.
 
@@ -122,6 +126,14 @@ class Net:
             Places that share a stage can be counted together under that name in constraints and predicates.
         continuous
             Lets `tokens` be a fraction. A net with one has trajectories, f* and relaxations, but no markings.
+        product
+            The product under which the results count the parts in this place.
+        parts
+            The parts that one token stands for: more than 1 for a batch, and 0 for a token that only holds resources.
+        cost
+            The holding cost of each part in this place, for each unit of time; 1 by default.
+        resource
+            With the role "setup", "repair" or "family", the place of the resource that is meant.
 
         Returns
         -------
@@ -141,8 +153,14 @@ class Net:
             name_of(stage, f"the stage of place {name!r}")
         given = {"tokens": tokens, "role": role, "capacity": capacity, "stage": stage}
         given |= {"continuous": True} if continuous else {}
+        labels = {"product": product, "parts": parts, "cost": cost, "resource": resource}
+        given |= (labels := {key: value for key, value in labels.items() if value is not None})
+        checks: dict[str, Any] = {"product": name_of, "parts": whole, "cost": finite, "resource": name_of}
+        values: dict[str, Any] = {
+            key: checks[key](self.value_of(value), f"the {key} of place {name!r}") for key, value in labels.items()
+        }
         kind = None if role is None else Role(role)
-        self._places[name] = Place(name, count, kind, room, stage, None, len(self._places), self, given)
+        self._places[name] = Place(name, count, kind, room, stage, None, len(self._places), self, given, **values)
         return self._places[name]
 
     def timed(
@@ -155,6 +173,7 @@ class Net:
         servers: Value | Literal["single", "infinite"] = 1,
         output: Value = 0,
         guard: Formula | None = None,
+        resume: bool = False,
     ) -> Transition:
         """Adds a timed transition. Give one of `rate`, `mean` and `delay`.
 
@@ -175,6 +194,9 @@ class Net:
             The parts that one firing finishes. Throughput counts them.
         guard
             A condition on the marking without which it is disabled, such as `queue > 2` or `"queue == 0 or busy"`.
+        resume
+            Whether a firing that is interrupted keeps its remaining time for when the transition is enabled again (age
+            memory). Otherwise a time that is not exponential is drawn anew.
 
         Returns
         -------
@@ -185,6 +207,7 @@ class Net:
             raise ModelError(f"timed transition {name!r} needs one of a rate, a mean time and a delay")
         key, what = ("rate", "rate") if mean is None else ("mean", "mean time")
         given = {"rate": rate, "mean": mean, "delay": delay, "servers": servers, "output": output}
+        given |= {"resume": True} if resume else {}
         formula = self._take_formula(given, key, f"the {what} of transition {name!r}")
         if formula is not None:
             speed, formula = math.nan, formula if mean is None else 1 / formula
@@ -207,7 +230,14 @@ class Net:
         )
 
     def immediate(
-        self, name: str, *, weight: Formula = 1, priority: Value = 1, output: Value = 0, guard: Formula | None = None
+        self,
+        name: str,
+        *,
+        weight: Formula = 1,
+        priority: Value = 1,
+        output: Value = 0,
+        guard: Formula | None = None,
+        optional: bool = False,
     ) -> Transition:
         """Adds an immediate transition, which takes no time and so goes before all timed ones.
 
@@ -224,16 +254,21 @@ class Net:
             The parts that one firing finishes. Throughput counts them.
         guard
             A condition on the marking without which it is disabled, such as `queue > 2` or `"queue == 0 or busy"`.
+        optional
+            Whether time may pass while it is enabled, as for a preemption. A policy may fire it in any decision;
+            where the weights decide, it never fires. Its priority is 1.
 
         Returns
         -------
         Transition
             The transition, to be joined to places with `>>`.
         """
-        given = {"weight": weight, "priority": priority, "output": output}
+        given = {"weight": weight, "priority": priority, "output": output} | ({"optional": True} if optional else {})
         formula = self._take_formula(given, "weight", what := f"the weight of transition {name!r}")
         odds = positive(self.value_of(given["weight"]), what) if formula is None else math.nan
         level = whole(self.value_of(priority), f"the priority of transition {name!r}", 1)
+        if optional and level > 1:
+            raise ModelError(f"transition {name!r} is optional, so it holds no other back; leave its priority at 1")
         return self._add_transition(
             name, given, guard, rate=None, delay=None, servers=1, weight=odds, priority=level, formula=formula
         )
@@ -347,6 +382,7 @@ class Net:
         self._claim(name, "transition")
         output = finite(self.value_of(given["output"]), f"the output of transition {name!r}")
         index = len(self._transitions)
+        values |= {key: key in given for key in ("optional", "resume")}
         self._transitions[name] = Transition(name, **values, output=output, index=index, _net=self, _given=given)
         return self._transitions[name]
 

@@ -22,7 +22,12 @@ ArcKind: TypeAlias = Literal["input", "output", "inhibitor", "read"]
 
 
 class Role(StrEnum):
-    """What the tokens of a place stand for."""
+    """What the tokens of a place stand for.
+
+    Parts are `waiting` for an operation, `processing`, or `blocked` after one, or they wait on a resource for its
+    `setup` or its `repair`. An `idle` place limits the parts of a product, and `ratio` places keep the mix. A `family`
+    place counts those free units of a `resource` that are set up for one family.
+    """
 
     WAITING = "waiting"
     PROCESSING = "processing"
@@ -31,9 +36,12 @@ class Role(StrEnum):
     RESOURCE = "resource"
     MONITOR = "monitor"
     RATIO = "ratio"
+    SETUP = "setup"
+    REPAIR = "repair"
+    FAMILY = "family"
 
 
-PROCESS_ROLES = frozenset({Role.WAITING, Role.PROCESSING, Role.BLOCKED})
+PROCESS_ROLES = frozenset({Role.WAITING, Role.PROCESSING, Role.BLOCKED, Role.SETUP, Role.REPAIR})
 SHARED_ROLES = frozenset({Role.RESOURCE, Role.MONITOR})
 
 
@@ -162,7 +170,7 @@ class Place(_Linear):
 
     Attributes
     ----------
-    name, tokens, role, capacity, stage
+    name, tokens, role, capacity, stage, product, parts, cost, resource
         As given to `Net.place`, with the formulas computed.
     constraint
         What a monitor enforces; None for any other place.
@@ -179,6 +187,10 @@ class Place(_Linear):
     index: int = field(repr=False)
     _net: Net = field(repr=False)
     _given: Mapping[str, Any] = field(repr=False)
+    product: str | None = field(default=None, repr=False)
+    parts: int | None = field(default=None, repr=False)
+    cost: float | None = field(default=None, repr=False)
+    resource: str | None = field(default=None, repr=False)
 
     @property
     def declared(self) -> Mapping[str, Any]:
@@ -216,6 +228,10 @@ class Transition(_Connectable):
         The whole rate or the weight, if it depends on the marking. The number in `rate` or `weight` is then NaN.
     guard
         A condition on the marking without which it is disabled, or None.
+    optional
+        Whether an immediate transition fires only when a policy chooses it.
+    resume
+        Whether an interrupted firing keeps its remaining time.
     index
         Its position in `Net.transitions`.
     """
@@ -232,6 +248,8 @@ class Transition(_Connectable):
     _given: Mapping[str, Any] = field(repr=False)
     formula: Expression | None = field(default=None, repr=False)
     guard: Expression | None = field(default=None, repr=False)
+    optional: bool = field(default=False, repr=False)
+    resume: bool = field(default=False, repr=False)
 
     @property
     def declared(self) -> Mapping[str, Any]:

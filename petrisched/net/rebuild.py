@@ -37,6 +37,7 @@ def copy_into(
         target.parameter(name, values.get(name, definition))
     for place in (place for place in source.places if place.name not in without):
         given = {**place._given, "stage": place.stage and rename(place.stage)} if place.constraint is None else {}
+        given |= {"resource": rename(place.resource)} if place.resource else {}
         target.place(rename(place.name), **given)
     copy_arcs_and_transitions(target, source, changes, rename)
     copy_monitors(target, source, rename)

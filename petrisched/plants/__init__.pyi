@@ -1,4 +1,3 @@
-from .compiler import require_few_stages as require_few_stages
 from .handling import BUFFER as BUFFER
 from .handling import IN as IN
 from .handling import OUT as OUT
@@ -7,6 +6,11 @@ from .handling import move_time as move_time
 from .line import Line as Line
 from .phases import PhaseType as PhaseType
 from .plant import Plant as Plant
+from .products import MAX_NESTING as MAX_NESTING
+from .products import Choice as Choice
+from .products import Product as Product
+from .products import Stage as Stage
+from .routing import require_few_stages as require_few_stages
 from .shop import MAX_CHOICES as MAX_CHOICES
 from .shop import Job as Job
 from .shop import Route as Route
@@ -16,8 +20,4 @@ from .shop import possible_moves as possible_moves
 from .shop import storage_of as storage_of
 from .shop import times_of as times_of
 from .shop import with_dates as with_dates
-from .system import MAX_NESTING as MAX_NESTING
-from .system import Choice as Choice
-from .system import Product as Product
-from .system import Stage as Stage
 from .system import System as System

@@ -10,7 +10,8 @@ from petrisched._support.text import counted, listing, unknown
 from petrisched.errors import ModelError
 from petrisched.net import Net
 from petrisched.plants.plant import Plant
-from petrisched.plants.system import Stage, System
+from petrisched.plants.products import Stage
+from petrisched.plants.system import System
 
 MAX_STAGES = 2000
 

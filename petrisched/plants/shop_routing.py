@@ -7,16 +7,9 @@ from itertools import pairwise
 from typing import TYPE_CHECKING
 
 from petrisched.net import Net
-from petrisched.plants.compiler import (
-    OUTSIDE,
-    Bundle,
-    Node,
-    Routing,
-    compile_net,
-    require_few_moves,
-    require_few_stages,
-)
+from petrisched.plants.compiler import compile_net
 from petrisched.plants.handling import IN, OUT, move_time
+from petrisched.plants.routing import OUTSIDE, Bundle, Node, Routing, require_few_moves, require_few_stages
 
 if TYPE_CHECKING:
     from petrisched.plants.shop import Route, Shop

@@ -1,3 +1,7 @@
+from .accounting import Accounts as Accounts
+from .accounting import Key as Key
+from .accounting import accounts as accounts
+from .accounting import holding_costs as holding_costs
 from .allocation.operation_table import Operation as Operation
 from .allocation.operation_table import operations as operations
 from .allocation.process_model import OUTSIDE as OUTSIDE
@@ -22,6 +26,10 @@ from .linear_goals import is_ruled_out as is_ruled_out
 from .listing import Listing as Listing
 from .outputs import long_run_weights as long_run_weights
 from .outputs import output_weights as output_weights
+from .performance import Performance as Performance
+from .performance import exact_performance as exact_performance
+from .performance import figures as figures
+from .performance import performance_of as performance_of
 from .semiflows import p_semiflows as p_semiflows
 from .semiflows import t_semiflows as t_semiflows
 from .siphons.deadlocks import BudgetSpentError as BudgetSpentError

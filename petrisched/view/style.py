@@ -26,6 +26,7 @@ _PALETTE = {
     Role.MONITOR: [("#c23b22", "#fbe0da"), ("#c26a00", "#fdebd3"), ("#a8326f", "#f8dfec")],
     Role.IDLE: [("#777777", "#eeeeee")],
     Role.RATIO: [("#7a6a1f", "#f1edd2")],
+    Role.FAMILY: [("#8a5a2b", "#f3e6d8")],
 }
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 _LONGEST_LABEL, _LONGEST_TOOLTIP = 200, 10_000

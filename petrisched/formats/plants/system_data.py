@@ -13,7 +13,8 @@ from petrisched.formats.shared.toml_document import check_keys
 from petrisched.net import MAX_PHASES, Deterministic, Erlang, Uniform
 from petrisched.plants import MAX_NESTING, Choice, PhaseType, Product, Stage, System, require_few_stages
 
-SYSTEM_KEYS = ("name", "resources", "products", "open_lots", "constraints")
+SYSTEM_KEYS = ("name", "resources", "products", "open_lots", "constraints", "failures", "setups", "preemptive")
+_STAGE_KEYS = ("hold", "use", "time", "name", "batch", "setup")
 _TIMES: dict[tuple[str, ...], Any] = {
     ("mean", "erlang"): lambda mean, phases: Erlang(phases, mean),
     ("mean", "cv"): PhaseType.fit,
@@ -30,7 +31,7 @@ def system_from_data(data: Mapping[str, Any], number: Formulas) -> System:
     if "resources" not in data:
         raise ModelError("resources: missing; give the units of each under [system.resources], or one number for all")
     for table in ("resources", "products"):
-        for key in ("name", "constraints") if isinstance(data[table], dict) else ():
+        for key in ("name", "constraints", "preemptive") if isinstance(data[table], dict) else ():
             given = data[table].get(key)
             if isinstance(given, str) or (isinstance(given, list) and all(isinstance(item, str) for item in given)):
                 raise ModelError(f"{table}.{key}: belongs under [system], above [system.{table}]")
@@ -39,7 +40,29 @@ def system_from_data(data: Mapping[str, Any], number: Formulas) -> System:
         with _inside(f"products.{name}"):
             products[name] = _product(given if isinstance(given, dict) else {"route": given}, number)
     numbers = {key: number(data[key], key) for key in data.keys() & {"resources", "open_lots"}}
-    return System(**{**data, **numbers, "products": products})
+    return System(**{**data, **numbers, **equipment_from_data(data, number), "products": products})
+
+
+def equipment_from_data(data: Mapping[str, Any], number: Formulas) -> dict[str, Any]:
+    """The tables `failures` and `setups`, with their times computed. The plant refuses what is no table."""
+
+    def time(given: Any, place: str) -> Any:
+        with _inside(place):
+            return _time(given, number)
+
+    for table in ("failures", "setups"):
+        for key in ("name", "constraints", "preemptive") if isinstance(data.get(table), dict) else ():
+            if isinstance(data[table].get(key), list):
+                raise ModelError(f"{table}.{key}: belongs above the table of {table}")
+    found: dict[str, Any] = {}
+    if isinstance(setups := data.get("setups"), dict):
+        found["setups"] = {name: time(given, f"setups.{name}") for name, given in setups.items()}
+    if isinstance(failures := data.get("failures"), dict):
+        found["failures"] = {
+            name: {k: time(v, f"failures.{name}.{k}") for k, v in given.items()} if isinstance(given, dict) else given
+            for name, given in failures.items()
+        }
+    return found
 
 
 def _counting_phases(number: Formulas) -> Formulas:
@@ -65,10 +88,14 @@ def _inside(place: str) -> Iterator[None]:
 
 
 def _product(table: dict[str, Any], number: Formulas) -> Product:
-    check_keys(table, ("route", "ratio", "limit", "value"))
+    check_keys(table, ("route", "ratio", "limit", "value", "arrivals", "cost", "parts"))
     if "route" not in table:
         raise ModelError('route: missing; list its steps, such as [["M1", 3], ["M2", 2]]')
-    details = {key: number(value, key) for key, value in table.items() if key != "route"}
+    details = {
+        key: value if key == "parts" and not isinstance(value, dict) else number(value, key)
+        for key, value in table.items()
+        if key != "route"
+    }
     return Product(_route(table["route"], number, 0), **details)
 
 
@@ -86,22 +113,26 @@ def _step(given: Any, number: Formulas, depth: int) -> Stage | Choice:
     table = dict(zip(("hold", "time"), given, strict=True)) if _is_pair(given) else given
     if not isinstance(table, dict):
         raise ModelError(f'expected ["M1", 3], {{ hold = "M1", time = 3 }} or {{ choice = [...] }}, not {given!r}')
-    check_keys(table, ("choice",) if "choice" in table else ("hold", "use", "time", "name", "choice"))
+    check_keys(table, ("choice",) if "choice" in table else (*_STAGE_KEYS, "choice"))
     if "choice" in table:
         return _choice(table["choice"], number, depth + 1)
-    for key in {"hold", "time"} - table.keys():
-        raise ModelError(f"{key}: missing; a stage says what it holds and its time")
+    if "time" not in table:
+        raise ModelError("time: missing; a stage says what it holds or uses, and its time")
     hold, use = (
         number(bundle, key) if isinstance(bundle := table.get(key, []), dict) else bundle for key in ("hold", "use")
     )
-    return Stage(hold, _time(table["time"], number), use=use, name=table.get("name"))
+    batch, setup = number(table.get("batch", 1), "batch"), table.get("setup")
+    family = str(setup) if type(setup) is int else setup
+    return Stage(hold, _time(table["time"], number), use=use, name=table.get("name"), batch=batch, setup=family)
 
 
 def _is_pair(given: Any) -> bool:
     """`[hold, time]`, as opposed to a route of two steps."""
     if not (isinstance(given, list) and len(given) == 2):
         return False
-    is_step = isinstance(given[1], list) or (isinstance(given[1], dict) and bool(given[1].keys() & {"hold", "choice"}))
+    is_step = isinstance(given[1], list) or (
+        isinstance(given[1], dict) and bool(given[1].keys() & {*_STAGE_KEYS, "choice"})
+    )
     return isinstance(given[0], str) or not is_step
 
 

@@ -24,7 +24,7 @@ class NetArrays:
 
     There is one entry for each pair of a transition and a place that it touches, grouped by transition. A transition
     has concession when `least <= tokens <= most` in all its entries, and firing adds `change`. It is enabled when it
-    has concession and none of a higher priority has.
+    has concession and none of a higher priority has. An optional transition holds no other back.
 
     Attributes
     ----------
@@ -42,6 +42,8 @@ class NetArrays:
         For each entry, what a firing adds in all, and what its input arc takes.
     priority, timed, rate, weight, servers
         For each transition, as in `Transition`. The rate of an immediate one is 0.
+    optional, resume
+        For each transition, as in `Transition`.
     variable
         For each entry, whether an arc between its ends depends on the marking. Such an entry asks for nothing and
         changes nothing in the arrays above; `enabled`, `rates_at` and `after` know the formulas.
@@ -88,6 +90,8 @@ class NetArrays:
         self.rate: Floats = np.array([t.rate or 0.0 for t in net.transitions], float)
         self.weight: Floats = np.array([t.weight for t in net.transitions], float)
         self.servers: Floats = np.array([t.servers for t in net.transitions], float)
+        self.optional: Flags = np.array([t.optional for t in net.transitions], bool)
+        self.resume: Flags = np.array([t.resume for t in net.transitions], bool)
         self.variable: Flags = columns[5] > 0
         self.guarded: Flags = np.array([t.guard is not None for t in net.transitions], bool)
         self.dependent: Flags = self.guarded | np.isnan(self.rate + self.weight)
@@ -145,12 +149,12 @@ class NetArrays:
         if self._has_formulas:
             values = self._intensities(tokens, ready & self.dependent)
             ready &= ~self.dependent | (values != 0)
-            faulty = np.isnan(values) & (self.priority == self.priority[ready].max(initial=0))
+            faulty = np.isnan(values) & (self.priority >= self.priority[ready & ~self.optional].max(initial=0))
             if faulty.any():
                 raise self._table.fault(int(faulty.argmax()), tokens)
             ready &= ~np.isnan(values)
         if priorities and ready.any():
-            ready &= self.priority == self.priority[ready].max()
+            ready &= self.priority >= self.priority[ready & ~self.optional].max(initial=0)
         return ready
 
     def rates_at(self, tokens: Ints) -> Floats:

@@ -71,7 +71,7 @@ def _first_reading(net: Net) -> Processes | str:
 
 
 def _read(net: Net, is_process: Flags, is_ratio: Flags) -> Processes:
-    is_resource = ~is_process & ~is_ratio
+    is_resource = ~is_process & ~is_ratio & np.array([place.role != Role.FAMILY for place in net.places], bool)
     places, resources = np.flatnonzero(is_process), np.flatnonzero(is_resource)
     if not len(places):
         raise StructureError("it has no process place, one that starts empty or has a process role")

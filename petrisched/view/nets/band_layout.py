@@ -32,6 +32,7 @@ _KEY = (
 )
 _GROUPS = {
     Role.RESOURCE: "Resources",
+    Role.FAMILY: "Set-up families",
     Role.IDLE: "Limits on parts",
     Role.RATIO: "Product mix",
     Role.MONITOR: "Monitors",

@@ -1,0 +1,1 @@
+"""The patterns of places and transitions that the compiler writes."""
