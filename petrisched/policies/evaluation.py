@@ -13,6 +13,7 @@ from petrisched.policies.naming import make_policy, policy_class
 from petrisched.policies.protocol import Policy, idles, probabilities, require_policy, traits_of
 from petrisched.simulation import Simulation
 from petrisched.states import MAX_MARKINGS
+from petrisched.structure import Objective, Performance
 
 
 @dataclass(frozen=True, repr=False)
@@ -33,6 +34,10 @@ class Evaluation:
         The chance that the net ends in a dead marking; None if it was not computed.
     partial_deadlock_probability
         The chance that its output stops for good while something still fires; None if it was not computed.
+    performance
+        Work in process, flow time, cost and the use of the resources; None if the net does not say what its parts are.
+    objective
+        What the policy was made for or is judged by: "throughput" or "cost".
     """
 
     throughput: float
@@ -41,6 +46,8 @@ class Evaluation:
     simulation: Simulation | None = field(default=None, repr=False)
     deadlock_probability: float | None = None
     partial_deadlock_probability: float | None = None
+    performance: Performance | None = None
+    objective: Objective = "throughput"
 
     def to_dict(self) -> dict[str, Any]:
         """The evaluation as plain data.

@@ -10,6 +10,7 @@ from petrisched.errors import ModelError
 from petrisched.net import Net
 from petrisched.policies.protocol import CannotBeSaved, NetPolicy, Policy, options_of, require_policy, traits_of
 from petrisched.policies.registry import POLICIES
+from petrisched.structure import Objective, checked_objective
 
 if TYPE_CHECKING:
     from petrisched.markov import DecisionProcess
@@ -29,13 +30,19 @@ def check_options(kind: object, **options: Any) -> None:
     if len(known) == len(taken):
         for name in options.keys() - (known - _NOT_OPTIONS):
             raise ModelError(unknown(f"option of {kind}", name, sorted(known - _NOT_OPTIONS)))
-    for name in sorted(known - options.keys() - {"idling", "seed"}):
+    for name in sorted(known - options.keys() - {"idling", "seed", "objective"}):
         if taken[name].default is taken[name].empty:
             raise ModelError(f"the policy {kind} needs its option {name!r}, which has no default")
 
 
 def make_policy(
-    net: Net | DecisionProcess, kind: str, *, idling: bool | None = None, seed: int = 0, **options: Any
+    net: Net | DecisionProcess,
+    kind: str,
+    *,
+    idling: bool | None = None,
+    seed: int = 0,
+    objective: Objective | None = None,
+    **options: Any,
 ) -> NetPolicy:
     """Makes the policy of this name, which may be one that you have registered.
 
@@ -49,6 +56,8 @@ def make_policy(
         Whether the policy may hold work back, if its class takes that argument.
     seed
         Fixes the random numbers, if the class takes that argument.
+    objective
+        "throughput" or "cost": what the policy is to optimize, if the class takes that argument.
     **options
         Further arguments of the class.
 
@@ -76,18 +85,21 @@ def make_policy(
         if isinstance(net, DecisionProcess):
             idling = net.idling if idling is None else idling
             net = net.net
-    common = {"seed": seed} | ({} if idling is None else {"idling": idling})
+    common: dict[str, Any] = {"seed": seed} | ({} if idling is None else {"idling": idling})
+    common |= {} if objective is None else {"objective": checked_objective(objective)}
     taken = options_of(cls)
     return cls(net, **{key: value for key, value in common.items() if key in taken}, **options)
 
 
-def as_policy(net: Net, policy: Policy | str, idling: bool | None, seed: int) -> Policy:
+def as_policy(
+    net: Net, policy: Policy | str, idling: bool | None, seed: int, objective: Objective | None = None
+) -> Policy:
     """The policy that was given or named, checked against the net that it is to run."""
     if isinstance(policy, str):
         if isinstance(net, Net) and net.arrays.non_exponential and traits_of(POLICIES[policy]).assumes_exponential:
             warn_of_ignored_delays(net, policy)
-            return make_policy(net.with_delays(None), policy, idling=idling, seed=seed)
-        policy = make_policy(net, policy, idling=idling, seed=seed)
+            return make_policy(net.with_delays(None), policy, idling=idling, seed=seed, objective=objective)
+        policy = make_policy(net, policy, idling=idling, seed=seed, objective=objective)
     require_policy(policy, net)
     return policy
 

@@ -68,7 +68,7 @@ class NetPolicy(Extension):
 
     To write one, give a subclass a `name`, define `__call__` as for a `Policy`, and decorate the class with
     `register`. Its constructor takes the net first. Further arguments are its options; `make_policy` also passes it
-    `idling` and `seed` if it takes them.
+    `idling`, `seed` and `objective` if it takes them.
 
     Parameters
     ----------

@@ -13,6 +13,7 @@ from .explorer import Firing as Firing
 from .explorer import Part as Part
 from .explorer import explore as explore
 from .explorer import explore_part as explore_part
+from .explorer import explore_under_weights as explore_under_weights
 from .graph_kernels import closed_components as closed_components
 from .graph_kernels import reachable as reachable
 from .graph_kernels import strong_components as strong_components

@@ -121,8 +121,8 @@ class _Search:
         independent = self.without(vague & self.tests)
         with_many, with_some = self.without(unmet), self.without(np.where(vague, rule.least > rule.most, unmet))
         with_any = with_many & independent
-        surely = with_many & (levels >= levels[with_many].max(initial=0))
-        perhaps = with_some & (levels >= levels[with_any].max(initial=0))
+        surely = with_many & (levels >= levels[with_many & ~rule.optional].max(initial=0))
+        perhaps = with_some & (levels >= levels[with_any & ~rule.optional].max(initial=0))
         enabled = perhaps if self.any_number else surely
         self.is_ambiguous |= bool((surely != perhaps).any() or with_many.any() != with_any.any())
         self.deadlock |= not (with_any if self.any_number else with_many).any()

@@ -52,7 +52,7 @@ class Decision:
     """A marking in which a policy must choose, usually the one just after a timed transition has fired.
 
     The actions end in the tangible reach: the markings that immediate transitions lead to and that enable no more of
-    them.
+    them, other than optional ones.
 
     Parameters
     ----------
@@ -141,7 +141,7 @@ def checked_action(decision: Decision, action: Action) -> Action:
         sound &= not transition.timed and bool(arrays.enabled(tokens)[transition.index])
         tokens = arrays.after(tokens, [transition.index])
     ready = arrays.enabled(tokens, priorities=False)
-    may_wait = not ready[~arrays.timed].any() or (decision.idling and ready[arrays.timed].any())
+    may_wait = not ready[~(arrays.timed | arrays.optional)].any() or (decision.idling and ready[arrays.timed].any())
     if not (sound and may_wait and tokens.tolist() == net.marking(action.marking).to_array().tolist()):
         raise not_on_offer(decision, action)
     return action

@@ -35,7 +35,7 @@ def explore_tangible(net: Net, first: Ints, max_markings: int) -> TangibleGraph 
 
     None if immediate transitions cycle, or interleave in too many ways; the whole reachability graph then serves.
     """
-    explorer = Explorer(net, Firing.PRIORITIES, max_markings)
+    explorer = Explorer(net, Firing.PRIORITIES, max_markings, optional=False)
     explorer.use(Packing.narrowest(net.arrays, first.max(axis=0), at_least=explorer.packing))
     return _TangibleSearch(explorer, first).graph()
 
@@ -88,7 +88,7 @@ class _TangibleSearch(GraphSearch):
         current, stack, ends = (np.zeros((rows, packing.words), np.uint64) for rows in (1, self.room, self.room))
         search = kernel.Search(
             *(self.progress, explorer.packed_rule, explorer.order, explorer.levels[explorer.order]),
-            immediates=int((~arrays.timed).sum()),
+            immediates=int((~arrays.timed[explorer.order]).sum()),
             salts=self.salts,
             table=self.table,
             markings=self.markings,

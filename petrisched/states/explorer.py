@@ -40,6 +40,8 @@ def explore(
 ) -> StateSpace:
     """Builds the reachability graph. Fixed times are ignored, and the result's `ignored_times` names them.
 
+    An optional transition may fire wherever it is enabled, and so may the timed ones beside it.
+
     Parameters
     ----------
     net
@@ -82,13 +84,21 @@ class Part(NamedTuple):
     error: LimitError | None
 
 
-def explore_part(net: Net, *, untimed: bool, max_markings: int, past_growth: bool = False) -> Part:
+def explore_under_weights(net: Net, max_markings: int = MAX_MARKINGS) -> StateSpace:
+    """The graph of the net when no policy runs it, so that optional transitions never fire."""
+    report("Exploring markings")
+    return Explorer(net, Firing.PRIORITIES, max_markings, optional=False).run(net.initial_marking.to_array())
+
+
+def explore_part(
+    net: Net, *, untimed: bool, max_markings: int, past_growth: bool = False, optional: bool = True
+) -> Part:
     """As `explore`, but keeps what it has when it must stop. With `past_growth`, only a limit stops it."""
     report("Exploring markings")
-    explorer = Explorer(net, Firing.UNTIMED if untimed else Firing.PRIORITIES, max_markings)
+    explorer = Explorer(net, Firing.UNTIMED if untimed else Firing.PRIORITIES, max_markings, optional=optional)
     # An analysis asks for the same markings twice if priorities hold nothing back: for the siphons, and for behaviour.
     kept = memoized(net, "small state spaces", dict[bytes, StateSpace])
-    levels = (explorer.levels - explorer.levels.min(initial=NO_LIMIT)).tobytes()
+    levels = (explorer.levels - explorer.levels.min(initial=NO_LIMIT)).tobytes() + explorer.order.tobytes()
     if levels in kept and len(kept[levels]) <= explorer.limit:
         return Part(kept[levels], len(kept[levels]), None)
     search = GraphSearch(explorer, net.initial_marking.to_array(), past_growth)
@@ -117,9 +127,12 @@ def levels_of(net: Net, firing: Firing) -> Ints:
 
 
 class Explorer:
-    """Explores one net from any number of markings, and keeps the field widths that it has learnt."""
+    """Explores one net from any number of markings, and keeps the field widths that it has learnt.
 
-    def __init__(self, net: Net, firing: Firing, max_markings: int = MAX_MARKINGS) -> None:
+    Without `optional`, the optional transitions never fire.
+    """
+
+    def __init__(self, net: Net, firing: Firing, max_markings: int = MAX_MARKINGS, *, optional: bool = True) -> None:
         self.net = snapshot(net)
         self.limit = min(whole(max_markings, "the limit on markings", 1), _NUMBERING_LIMIT)
         arrays = self.net.arrays
@@ -127,6 +140,9 @@ class Explorer:
         self.order = np.argsort(-self.levels, kind="stable")
         if firing is Firing.IMMEDIATE:
             self.order = self.order[~arrays.timed[self.order]]
+        if not optional:
+            self.order = self.order[~arrays.optional[self.order]]
+        self.holds = np.where(arrays.optional, search_kernel.ALWAYS, self.levels)[self.order]
         self.overflows = 0
         self.use(Packing.narrowest(arrays, self.net.initial_marking.to_array()))
 
@@ -169,6 +185,7 @@ class GraphSearch:
             status, self.done, self.found, source, transition = search_kernel.expand(
                 explorer.order,
                 explorer.levels[explorer.order],
+                explorer.holds,
                 *explorer.packed_rule,
                 self.dependence(),
                 self.table,

@@ -26,7 +26,7 @@ class Behaviour:
     Attributes
     ----------
     markings, tangible, arcs
-        The numbers of reachable markings, of those that enable no immediate transition, and of arcs.
+        The numbers of reachable markings, of those in which time can pass, and of arcs.
     bounds
         The most tokens that each place ever holds.
     deadlocks

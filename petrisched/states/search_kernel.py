@@ -173,6 +173,7 @@ def repack(
 def expand(
     order: Ints,
     levels: Ints,
+    holds: Ints,
     rule_starts: Ints,
     rule_word: Ints,
     least: Words,
@@ -192,7 +193,8 @@ def expand(
 ) -> tuple[int, int, int, int, int]:
     """Expands markings from number `done` until number `stop`, or until an array might fill up.
 
-    `order` lists the transitions by falling level, and the rule's rows follow it.
+    `order` lists the transitions by falling level, and the rule's rows follow it. One that is enabled holds back the
+    levels below its entry in `holds`.
     Returns the status, the new `done` and `found`, and after an
     overflow or an undefined formula the marking and the transition that caused it.
     """
@@ -229,8 +231,8 @@ def expand(
                                 return FAULT, done, found, source, order[position]
                             if rate == 0:
                                 continue
-                    if levels[position] > highest:
-                        highest = levels[position]
+                    if holds[position] > highest:
+                        highest = holds[position]
                     for word in range(words):
                         successors[count, word] = markings[source, word]
                     for entry in range(rule_starts[position], rule_starts[position + 1]):

@@ -110,9 +110,9 @@ class StateSpace:
 
     @cached_property
     def tangible(self) -> Flags:
-        """For each marking, whether it enables no immediate transition. The others are vanishing."""
+        """For each marking, whether time can pass: it enables no immediate transition but optional ones."""
         tangible = np.ones(len(self), bool)
-        immediate = ~self.net.arrays.timed
+        immediate = ~(self.net.arrays.timed | self.net.arrays.optional)
         if immediate.any():
             for rows in self._chunks():
                 starts = self.arc_starts[rows.start : rows.stop + 1]

@@ -83,6 +83,7 @@ def repeats(
         held = tokens[arrays.place]
         lasting = (held > arrays.most) | (held < arrays.least) & ~grows
         may_wake = np.bincount(arrays.transition[lasting], minlength=len(levels)) == 0
+        may_wake &= ~arrays.optional
         settled = arrays.dependent & may_wake
         settled[readers[growing[places]]] = settled[arrays.transition[grows]] = False
         if settled.any():

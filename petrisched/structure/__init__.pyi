@@ -24,6 +24,8 @@ from .incidence import variable_columns as variable_columns
 from .linear_goals import is_deadlock_ruled_out as is_deadlock_ruled_out
 from .linear_goals import is_ruled_out as is_ruled_out
 from .listing import Listing as Listing
+from .objectives import Objective as Objective
+from .objectives import checked_objective as checked_objective
 from .outputs import long_run_weights as long_run_weights
 from .outputs import output_weights as output_weights
 from .performance import Performance as Performance

@@ -28,7 +28,7 @@ def graph_to_solve(net: Net, measures: Mapping[str, Expression], max_markings: i
         return timed_space(net, max_markings)
     arrays.require_finite_rates()
     limit = min(max_markings, _MOST_LISTED) if arrays.dependent.any() else max_markings
-    space, expanded, error = explore_part(net, untimed=False, max_markings=limit)
+    space, expanded, error = explore_part(net, untimed=False, max_markings=limit, optional=False)
     if error is None:
         return space
     if isinstance(error, UnboundedError):
@@ -36,7 +36,7 @@ def graph_to_solve(net: Net, measures: Mapping[str, Expression], max_markings: i
     is_worthwhile = 3 * space.tangible[:expanded].sum() < 2 * expanded
     del space
     if is_worthwhile:
-        start = Explorer(net, Firing.IMMEDIATE, max_markings).run(net.initial_marking.to_array())
+        start = Explorer(net, Firing.IMMEDIATE, max_markings, optional=False).run(net.initial_marking.to_array())
         if graph := explore_tangible(net, start.to_array()[TangibleChain(start).states], max_markings):
             return graph
     if limit == max_markings:
@@ -46,7 +46,7 @@ def graph_to_solve(net: Net, measures: Mapping[str, Expression], max_markings: i
 
 def measures_on_the_fly(graph: TangibleGraph, measures: Mapping[str, Expression], tolerance: float) -> Measures:
     net, chain = graph.markings.net, Chain(graph.starts, graph.targets, graph.rates, graph.codes)
-    first = TangibleChain(Explorer(net, Firing.IMMEDIATE).run(net.initial_marking.to_array())).initial
+    first = TangibleChain(Explorer(net, Firing.IMMEDIATE, optional=False).run(net.initial_marking.to_array())).initial
     shares = long_run(chain, np.pad(first.astype(float), (0, len(chain) - len(first))), tolerance)
 
     def firings_under(mass: Floats) -> Floats:

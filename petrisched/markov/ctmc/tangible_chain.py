@@ -16,7 +16,7 @@ from petrisched.markov.ctmc import vanishing_kernels
 from petrisched.markov.ctmc.chain import Chain
 from petrisched.markov.ctmc.long_run import closed_classes, leading_to
 from petrisched.net import Net, laws_of
-from petrisched.states import StateSpace, closed_components, explore, strong_components, timeless_trap
+from petrisched.states import StateSpace, closed_components, explore_under_weights, strong_components, timeless_trap
 
 MAX_CYCLE = 1500
 """The most vanishing markings that can all reach each other without time passing."""
@@ -27,10 +27,10 @@ def timed_space(net: Net, max_markings: int) -> StateSpace:
     net.arrays.require_exponential()
     net.arrays.require_finite_rates()
     if net.arrays.timed.any():
-        return explore(net, max_markings=max_markings)
+        return explore_under_weights(net, max_markings)
     # Such a net has an answer only if it ends at once; any other lacks its rates.
     with suppress(LimitError):
-        space = explore(net, max_markings=min(max_markings, _MOST_UNTIMED))
+        space = explore_under_weights(net, min(max_markings, _MOST_UNTIMED))
         TangibleChain(space)
         return space
     raise timeless_trap(net, net.initial_marking, [])

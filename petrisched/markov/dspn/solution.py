@@ -26,7 +26,7 @@ from petrisched.markov.dspn.clocks import ClockedGraph
 from petrisched.markov.dspn.direct import Answer, Budget
 from petrisched.markov.dspn.periods import Moves, Periods
 from petrisched.net import Deterministic, Net
-from petrisched.states import MAX_MARKINGS, StateSpace, explore
+from petrisched.states import MAX_MARKINGS, StateSpace, explore_under_weights
 
 _CHEAP = Budget(building=3e8, entries=3e6, reducing=2e9)
 _BYTES_PER_ENTRY = 200
@@ -104,7 +104,7 @@ def solve_dspn(net: Net, tolerance: float = 1e-8, max_markings: int = MAX_MARKIN
     tolerance = positive(tolerance, "the tolerance")
     delays = _fixed_delays(net)
     net.arrays.require_finite_rates()
-    space = explore(net, max_markings=max_markings) if delays.any() else timed_space(net, max_markings)
+    space = explore_under_weights(net, max_markings) if delays.any() else timed_space(net, max_markings)
     graph = ClockedGraph(space, delays)
     moves = graph.moves
     classes = closed_classes(Chain.of(moves.keeping + moves.restarting + moves.firing))

@@ -35,8 +35,8 @@ class DecisionProcess:
 
     After each timed firing a policy picks an `Action`; then the enabled timed transitions race. The reward is the
     `output` of any transitions, timed or immediate, and may be negative. Priorities among immediate transitions hold,
-    and a weight counts only where its formula is 0, which disables the transition. `OptimalPolicy` and `evaluate` take
-    one in place of a net, to share its markings.
+    and a weight counts only where its formula is 0, which disables the transition. An optional transition may be left
+    unfired. `OptimalPolicy` and `evaluate` take a process in place of a net, to share its markings.
 
     Parameters
     ----------
@@ -98,11 +98,12 @@ class DecisionProcess:
     ) -> tuple[Ints, Ints, Ints, Floats | None]:
         """Each marking's node, and the choices' arcs and bonuses. Markings on an immediate cycle share a node."""
         space, waits, targets = self.space, self._waits, self.space.arc_targets[immediate]
-        count, component = strong_components(starts_of(np.bincount(sources, minlength=len(space))), targets)
+        degrees = np.bincount(sources, minlength=len(space))
+        count, component = strong_components(starts_of(degrees), targets)
         vanishing = np.zeros(count, bool)
-        vanishing[component[~space.tangible]] = True
+        vanishing[component[degrees > 0]] = True
         node = (len(waits) - 1 + np.cumsum(vanishing, dtype=np.int32))[component]
-        passing = ~space.tangible[waits]
+        passing = degrees[waits] > 0
         stops = node[waits[passing]], np.flatnonzero(passing).astype(np.int32)
         node[waits[~passing]] = np.flatnonzero(~passing)
         onward = node[sources] != node[targets]
