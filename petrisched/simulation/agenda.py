@@ -16,10 +16,13 @@ NONE = -1
 ON_WHEEL, STOPPED = -1, -2
 CLOCK = np.dtype(
     [("time", "f8"), ("tie", "f4")]
-    + [(name, "i4") for name in ("spot", "next", "previous", "owner", "older", "newer")],
+    + [(name, "i4") for name in ("spot", "next", "previous", "owner", "older", "newer", "side")],
     align=True,
 )
-"""`spot` is the clock's index in the heap, or ON_WHEEL or STOPPED. `older` and `newer` link one owner's clocks."""
+"""`spot` is the clock's index in the heap, or ON_WHEEL or STOPPED. `older` and `newer` link one owner's clocks.
+
+A suspended clock is STOPPED, with what remains as its `time`; see `age_memory` for its `side`.
+"""
 
 
 @inner_kernel

@@ -2,7 +2,8 @@
 
 An exponential transition has one clock for all its servers, and keeps its unfinished work while it is disabled. Its
 n-th firing thus always uses its n-th random number, which is what makes runs with one seed comparable. Any other
-transition has a clock for each busy server, and drops the newest when it loses one.
+transition has a clock for each busy server, and drops the newest when it loses one; if it resumes, it suspends one
+at random instead.
 """
 
 from __future__ import annotations
@@ -15,6 +16,7 @@ import numpy as np
 from petrisched._support.arrays import Floats, Ints, Words, record_type
 from petrisched._support.compiled import by_reference, inner_kernel, long_kernel
 from petrisched.net import Formulas, busy_servers, intensity, set_changes, value_at
+from petrisched.simulation.age_memory import FORGETS, RESUMES_BY_TOKEN, count_suspended, take_suspended
 from petrisched.simulation.agenda import NONE, earliest_clock, rebuild_agenda, start_clock, stop_clock
 from petrisched.simulation.random_streams import EXPONENTIAL, IMMEDIATE, draw_time, uniform
 
@@ -28,9 +30,12 @@ STATUS = record_type(
     floats="now until origin slots_per_time",
     words="stream",
     longs="slot heap_size running free ready dirty fired pause_at since_timed since_rebuild"
-    " controlled planned plan_length sampled samples faults",
+    " controlled planned plan_length sampled samples faults latest server logged",
 )
-"""With `controlled`, a policy fires the immediate transitions: it writes `plan_length` of them into the plan."""
+"""With `controlled`, a policy fires the immediate transitions: it writes `plan_length` of them into the plan.
+
+`latest` is the transition that fired last, and `server` is as in a FIRING.
+"""
 TRANSITION = record_type(
     floats="speed rate a b work",
     words="stream",
@@ -41,10 +46,16 @@ PLACE = record_type(floats="area since", ints="first last")
 WATCH = record_type(longs="least most", ints="transition")
 IMPULSE = record_type(floats="total", ints="transition formula")
 """A reward that depends on the marking in which a transition fires. It needs `formulas`."""
+FIRING = record_type(floats="time", ints="transition server")
+"""An entry of the log. `server` is the rank by age of the clock that the firing ended, interrupted or resumed, with 0
+for the oldest; or -n for any of n busy servers."""
 
 
 class State(NamedTuple):
-    """One run. `effects` belong to transitions and `watches` to places, by their `first` and `last`."""
+    """One run. `effects` belong to transitions and `watches` to places, by their `first` and `last`.
+
+    `ages` is empty if no transition resumes. The `log` is empty, or has room for all firings up to `pause_at`.
+    """
 
     status: Any
     tokens: Ints
@@ -62,6 +73,8 @@ class State(NamedTuple):
     samples: Ints
     formulas: Formulas | None
     impulses: Any
+    ages: Any
+    log: Any
 
 
 @inner_kernel
@@ -73,8 +86,8 @@ def _touch(status: Any, dirty: Ints, transition: Any, number: int) -> None:
 
 
 @inner_kernel
-def _release(state: State, transition: Any, number: int) -> None:
-    """Stops one of the clocks of a transition that is not exponential, and frees it."""
+def _unlink(state: State, transition: Any, number: int) -> None:
+    """Stops one of the clocks of a transition that is not exponential, and takes it from its list."""
     status, clocks = state.status[0], state.clocks
     clock = clocks[number]
     stop_clock(status, clocks, state.wheel, state.heap, number)
@@ -84,28 +97,78 @@ def _release(state: State, transition: Any, number: int) -> None:
         clocks[clock.newer].older = clock.older
     if clock.older != NONE:
         clocks[clock.older].newer = clock.newer
-    clock.older, status.free = status.free, number
     transition.busy -= 1
+
+
+@inner_kernel
+def _release(state: State, transition: Any, number: int) -> None:
+    status = state.status[0]
+    _unlink(state, transition, number)
+    state.clocks[number].older, status.free = status.free, number
+
+
+@inner_kernel
+def _name_server(state: State, rank: int) -> None:
+    """Logs whose token the latest firing moved, where it had no clock of its own to tell."""
+    logged = state.status[0].logged
+    if logged and state.log[logged - 1].server < 0:
+        state.log[logged - 1].server = rank
+
+
+@inner_kernel
+def _suspend(state: State, number: int) -> None:
+    status, clocks, transition, age = state.status[0], state.clocks, state.transitions[number], state.ages[number]
+    rank, chosen = int(uniform(age) * transition.busy), transition.newest
+    for _ in range(transition.busy - 1 - rank):
+        chosen = clocks[chosen].older
+    _name_server(state, rank)
+    _unlink(state, transition, chosen)
+    clock = clocks[chosen]
+    clock.side = state.ages[status.latest].side if age.manner == RESUMES_BY_TOKEN else NONE
+    clock.time, clock.older, age.suspended = clock.time - status.now, age.suspended, chosen
+
+
+@inner_kernel
+def _awaken(state: State, number: int) -> int:
+    """The suspended clock that the latest firing resumes, or NONE."""
+    status, age = state.status[0], state.ages[number]
+    side = state.ages[status.latest].side if age.manner == RESUMES_BY_TOKEN else NONE
+    count = count_suspended(age, state.clocks, side)
+    if not count:
+        return NONE
+    rank = count - 1
+    if side != NONE:
+        rank = min(rank, status.server if status.server >= 0 else int(uniform(age) * -status.server))
+        _name_server(state, rank)
+    return take_suspended(age, state.clocks, side, count - 1 - rank)
 
 
 @inner_kernel
 def _match_clocks(state: State, number: int, degree: int) -> bool:
     """Gives such a transition a clock for each busy server; False if there are not enough."""
     status, clocks, transition = state.status[0], state.clocks, state.transitions[number]
+    resumes = len(state.ages) > 0 and state.ages[number].manner != FORGETS
     while transition.busy > degree:
-        _release(state, transition, transition.newest)
+        if resumes:
+            _suspend(state, number)
+        else:
+            _name_server(state, transition.busy - 1)
+            _release(state, transition, transition.newest)
     while transition.busy < degree:
-        fresh = status.free
+        fresh = _awaken(state, number) if resumes else NONE
         if fresh == NONE:
-            return False
+            fresh = status.free
+            if fresh == NONE:
+                return False
+            status.free, clocks[fresh].tie = clocks[fresh].older, uniform(transition)
+            clocks[fresh].time = draw_time(transition)
         clock = clocks[fresh]
-        status.free = clock.older
-        clock.owner, clock.older, clock.newer, clock.tie = number, transition.newest, NONE, uniform(transition)
+        clock.owner, clock.older, clock.newer = number, transition.newest, NONE
         if transition.newest != NONE:
             clocks[transition.newest].newer = fresh
         transition.newest = fresh
         transition.busy += 1
-        start_clock(status, clocks, state.wheel, state.heap, fresh, status.now + draw_time(transition))
+        start_clock(status, clocks, state.wheel, state.heap, fresh, status.now + clock.time)
     return True
 
 
@@ -146,6 +209,7 @@ def proceed(state: State, formulas: Formulas | None) -> int:
     status, tokens, places, transitions = state.status[0], state.tokens, state.places, state.transitions
     effects, watches, clocks, wheel, heap = state.effects, state.watches, state.clocks, state.wheel, state.heap
     ready, dirty, impulses = state.ready, state.dirty, state.impulses
+    names_servers = len(state.log) > 0 or len(state.ages) > 0
     while True:
         while status.dirty:
             number = dirty[status.dirty - 1]
@@ -181,6 +245,7 @@ def proceed(state: State, formulas: Formulas | None) -> int:
 
         if status.fired >= status.pause_at:
             return PAUSED
+        server = -1
         if status.ready and not status.controlled:
             number = _pick_immediate(transitions, ready, status.ready)
             if number == NONE:
@@ -211,8 +276,11 @@ def proceed(state: State, formulas: Formulas | None) -> int:
             transition = transitions[number]
             if transition.kind == EXPONENTIAL:
                 stop_clock(status, clocks, wheel, heap, clock)
-                transition.busy, transition.work = 0, -math.log(uniform(transition))
+                server, transition.busy, transition.work = -transition.busy, 0, -math.log(uniform(transition))
             else:
+                older = clock
+                while names_servers and older != NONE:
+                    server, older = server + 1, clocks[older].older
                 _release(state, transition, clock)
             _touch(status, dirty, transition, number)
 
@@ -223,6 +291,12 @@ def proceed(state: State, formulas: Formulas | None) -> int:
                 impulse = impulses[k]
                 if impulse.transition == number:
                     impulse.total += value_at(formulas.code, impulse.formula, tokens, formulas.stack)
+        if names_servers:
+            status.latest, status.server = number, server
+            if len(state.log):
+                entry = state.log[status.logged]
+                entry.time, entry.transition, entry.server = status.now, number, max(server, -(2**31))
+                status.logged += 1
         transition.count += 1
         status.fired += 1
         status.since_timed += 1

@@ -17,14 +17,15 @@ from petrisched._support.arrays import Floats
 from petrisched._support.checks import finite, positive, whole
 from petrisched._support.parallel import in_threads
 from petrisched._support.progress import report
-from petrisched._support.text import table
+from petrisched._support.text import table, unknown
 from petrisched.errors import LimitError, ModelError, StructureError
 from petrisched.net import Expression, Net, nominal_rates, places_named
 from petrisched.simulation.estimates import Estimate, half_widths
+from petrisched.simulation.plant_measures import simulated_performance
 from petrisched.simulation.rewards import Rewards
 from petrisched.simulation.run import Blueprint, Driver, Overflow, Run
 from petrisched.states import Predicate, holds
-from petrisched.structure import output_weights
+from petrisched.structure import Accounts, Performance, accounts, output_weights
 
 MAX_REPLICATIONS = 10_000
 _SMALL_SHARE = 0.1
@@ -45,6 +46,7 @@ class Settings:
     max_firings: int = 200_000_000
     seed: int = 0
     output_only: bool = False
+    objective: str = "throughput"
 
     def __post_init__(self) -> None:
         if self.time is not None:
@@ -58,6 +60,8 @@ class Settings:
             raise LimitError(f"the limit is {MAX_REPLICATIONS:,} replications; make each one longer")
         whole(self.max_firings, "the limit on firings", 1)
         whole(self.seed, "the seed")
+        if self.objective not in ("throughput", "cost"):
+            raise ModelError(unknown("objective", self.objective, ("throughput", "cost")))
 
 
 @dataclass(frozen=True, repr=False)
@@ -86,6 +90,8 @@ class Simulation:
         As they were given.
     measures
         The net's measures and those that were asked for.
+    performance
+        Work in process, flow time, cost and the use of the resources; None if the net does not show its parts.
     """
 
     throughput: dict[str, Estimate]
@@ -102,6 +108,7 @@ class Simulation:
     confidence: float
     seed: int
     measures: dict[str, Estimate] = field(default_factory=dict)
+    performance: Performance | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """Gives the result as plain data.
@@ -115,7 +122,8 @@ class Simulation:
         def widths(value: Any) -> Any:
             return {key: widths(item) for key, item in value.items()} if isinstance(value, dict) else value.half_width
 
-        result = {key: value for key, value in vars(self).items() if value is not None}
+        result = {key: value for key, value in vars(self).items() if value is not None and key != "performance"}
+        result |= self.performance.to_dict() if self.performance else {}
         measures = ("throughput", "mean_tokens", "probability", "distribution", "output", "measures")
         return result | {"half_width": {key: widths(result[key]) for key in measures if key in result}}
 
@@ -183,6 +191,12 @@ class Experiment:
             if settings.output_only:
                 raise
             self.weights = None
+        try:
+            self.accounts: Accounts | None = accounts(net)
+        except StructureError:
+            if settings.objective == "cost":
+                raise
+            self.accounts = None
 
     @property
     def fired(self) -> int:
@@ -353,6 +367,7 @@ class Experiment:
                 (a.get(key, 0) + b.get(key, 0)) / length for a, b in zip(earlier.levels, later.levels, strict=True)
             ]
             distribution[key[0]][key[1]] = Estimate(shares, confidence)
+        nodes = sum(net.arrays.shape)
         return Simulation(
             throughput=named[0],
             mean_tokens=named[1],
@@ -368,6 +383,8 @@ class Experiment:
             confidence=confidence,
             seed=self.settings.seed,
             measures=self.measures(earlier, later),
+            performance=self.accounts
+            and simulated_performance(self.accounts, means[:, :nodes], (steps * never)[:nodes], confidence),
         )
 
     def measures(self, earlier: _Stretch, later: _Stretch) -> dict[str, Estimate]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import zlib
 from collections.abc import Callable, Sequence
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -29,6 +29,7 @@ from petrisched.net import (
     with_more_formulas,
 )
 from petrisched.simulation import engine, random_streams
+from petrisched.simulation.age_memory import ages_of
 from petrisched.simulation.agenda import CLOCK, NONE, STOPPED, rebuild_agenda
 from petrisched.states import Decision, timeless_trap
 
@@ -51,6 +52,12 @@ class Driver(Protocol):
     """The shape of the integers that each run keeps for it. On OUT_OF_MEMORY it gets more rows, one for each part."""
 
     def advance(self, state: engine.State, memory: Ints) -> int: ...
+
+
+class Observer(Protocol):
+    """Reads all firings of a run in order, a chunk of `engine.FIRING` at a time, until it returns False."""
+
+    def __call__(self, log: Any, /) -> bool: ...
 
 
 class TableDriver:
@@ -127,7 +134,7 @@ class Blueprint:
         arrays.require_finite_rates()
         self.net = snapshot(net)
         laws = laws_of(arrays)
-        self.effects = laws.effects
+        self.effects, self.ages = laws.effects, ages_of(net)
         tests = np.column_stack([arrays.transition, arrays.place, arrays.least, arrays.most])
         readers = readers_of(arrays)
         always = np.column_stack([readers, np.tile([0, NO_LIMIT], (len(readers), 1))])
@@ -166,7 +173,9 @@ class Run:
         number: int,
         driver: Driver | None = None,
         impulses: Sequence[Reward] = (),
+        observer: Observer | None = None,
     ) -> None:
+        self.observer = observer
         self.net, self.driver, self.identity = blueprint.net, driver, (seed, number)
         arrays, tokens = self.net.arrays, self.net.initial_marking.to_array()
         salts = np.random.SeedSequence([seed, number]).generate_state(3, np.uint64)
@@ -175,6 +184,10 @@ class Run:
         transitions["stream"] = _mixed(blueprint.keys ^ salts[0])
         transitions["work"] = -np.log(((_mixed(blueprint.keys ^ salts[1]) >> np.uint64(12)) + 0.5) * 2.0**-52)
         transitions["unmet"] = np.bincount(arrays.transition[arrays.unmet(tokens)], minlength=count)
+        if driver is None:
+            transitions["unmet"] += arrays.optional  # weights never fire these
+        ages = blueprint.ages.copy()
+        ages["stream"] = _mixed(blueprint.keys ^ salts[2])[: len(ages)]
         clocks = np.zeros(count, CLOCK)
         clocks["spot"], clocks["owner"] = STOPPED, np.arange(count)
         status = np.zeros(1, engine.STATUS)
@@ -198,6 +211,8 @@ class Run:
             samples=np.zeros((0, len(tokens)), np.int64),
             formulas=formulas,
             impulses=earned,
+            ages=ages,
+            log=np.zeros(0, engine.FIRING),
         )
 
     @staticmethod
@@ -210,7 +225,9 @@ class Run:
 
     @property
     def is_stuck(self) -> bool:
-        return not self.status["running"] and not self.status["ready"]
+        status = self.status
+        has_declined = status["planned"] == status["plan_length"]  # what is still ready is optional
+        return not status["running"] and bool(has_declined or not status["ready"])
 
     def totals(self) -> Floats:
         """The firings of each transition so far, followed by each place's tokens integrated over time."""
@@ -224,14 +241,23 @@ class Run:
         offsets = np.random.default_rng([*self.identity, self.fired]).random(samples)
         times = status["now"] + (time - status["now"]) * (np.arange(samples) + offsets) / max(samples, 1)
         markings = np.zeros((samples, len(self.state.tokens)), np.int64)
-        self.state = self.state._replace(sample_times=times, samples=markings)
+        log = np.empty(_FIRINGS_BETWEEN_INTERRUPTS if self.observer else 0, engine.FIRING)
+        self.state = self.state._replace(sample_times=times, samples=markings, log=log)
         status["until"], status["sampled"], status["samples"] = time, 0, samples
+        has_reached = self._advance(max_firings)
+        self.state = self.state._replace(log=np.zeros(0, engine.FIRING))
+        return markings if has_reached else None
+
+    def _advance(self, max_firings: float) -> bool:
+        status = self.status
         while self.fired < max_firings:
             checkpoint()
-            status["pause_at"] = min(self.fired + _FIRINGS_BETWEEN_INTERRUPTS, max_firings)
+            status["pause_at"] = min(self.fired + _FIRINGS_BETWEEN_INTERRUPTS - status["logged"], max_firings)
             outcome = self.driver.advance(self.state, self.memory) if self.driver else engine.advance(self.state)
+            if status["logged"] and outcome != engine.OUT_OF_CLOCKS:  # then the last entry is not complete
+                self._hand_over_log()
             if outcome == engine.REACHED:
-                return markings
+                return True
             if outcome == engine.FAULT:
                 table = self.state.transitions
                 faulty = np.where(np.isnan(table["rate"]), table["priority"], -1).argmax()
@@ -244,7 +270,12 @@ class Run:
                 self._require_a_way_out()
         if status["since_timed"] > max_firings / 2:
             self._require_a_way_out()
-        return None
+        return False
+
+    def _hand_over_log(self) -> None:
+        if self.observer and not self.observer(self.state.log[: self.status["logged"]]):
+            self.observer, self.state = None, self.state._replace(log=np.zeros(0, engine.FIRING))
+        self.status["logged"] = 0
 
     def _require_a_way_out(self) -> None:
         """After a long run of immediate firings, raises if they can never end."""
