@@ -43,9 +43,11 @@ from .formulas.expressions import Value as Value
 from .formulas.expressions import as_value as as_value
 from .formulas.expressions import evaluate as evaluate
 from .formulas.expressions import names_in as names_in
+from .formulas.expressions import parts_of as parts_of
 from .formulas.expressions import places_in as places_in
 from .formulas.expressions import quoted as quoted
 from .formulas.expressions import rewards_in as rewards_in
+from .formulas.expressions import with_places_renamed as with_places_renamed
 from .formulas.intervals import Bounded as Bounded
 from .formulas.intervals import bounded_measure as bounded_measure
 from .formulas.intervals import measure_value as measure_value

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -51,15 +52,27 @@ def describe(net: Net) -> str:
         repr(net),
         "\n".join("  " + " ".join(row) for row in rows) if long else table(rows),
         "  initially " + (", ".join(f"{p.name}={p.tokens}" for p in net.places if p.tokens) or "(no tokens)"),
+        *_labels(net),
         *(f"  measure {name} = {measure}" for name, measure in net.measures.items()),
     ]
     return "\n".join(filter(None, lines + [f"  warning: {warning}" for warning in warnings(net)]))
+
+
+def _labels(net: Net) -> Iterator[str]:
+    for key, title in (("parts", "parts in a token"), ("cost", "holding costs")):
+        if given := [f"{p.name}={value:g}" for p in net.places if (value := getattr(p, key)) is not None]:
+            yield f"  {title} {', '.join(given)}"
 
 
 def warnings(net: Net) -> list[str]:
     arrays = net.arrays
     joined = {arc.place for arc in net.arcs}
     found = [f"place {place.name!r} has no arcs" for place in net.places if place.name not in joined]
+    found += [
+        f"the resource {place.resource!r} of place {place.name!r} is no place"
+        for place in net.places
+        if place.resource is not None and place.resource not in net.place_index
+    ]
     tokens = net.initial_fluid
     filled = np.bincount(arrays.place[(arrays.change > 0) | arrays.variable], minlength=len(tokens)) > 0
     for transition in net.transitions:

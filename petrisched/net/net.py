@@ -27,6 +27,7 @@ from petrisched.net.formulas.measures import bound_measure
 from petrisched.net.graph import to_networkx
 from petrisched.net.marking import Marking, MarkingLike
 from petrisched.net.nodes import Arc, ArcKind, Place, Role, Transition
+from petrisched.net.reshaping import changes_of_shape
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -731,6 +732,9 @@ class Net:
     def with_delays(self, shape: Delay | None) -> Net:
         """Gives every time one shape.
 
+        Failures, which lead to a place with the role "repair", stay exponential. Work that a failure or an optional
+        transition interrupts resumes.
+
         Parameters
         ----------
         shape
@@ -741,26 +745,17 @@ class Net:
         Net
             A copy in which every timed transition keeps its mean.
         """
-        if shape and (varying := [t.name for t in self.transitions if t.timed and t.formula is not None]):
-            raise StructureError(
-                f"the rate of {listing(varying)} depends on the marking, so its time stays exponential"
-            )
-        changes = {
-            t.name: {"rate": None if shape else t.rate, "mean": None, "delay": shape and shape.with_mean(1 / t.rate)}
-            for t in self.transitions
-            if t.rate is not None and (shape or t.delay)
-        }
-        return rebuild.copy_into(Net(self.name), self, changes=changes)
+        return rebuild.copy_into(Net(self.name), self, changes=changes_of_shape(self, shape))
 
     def prefixed(self, prefix: str, *, shared: Iterable[str] = ()) -> Net:
-        """Renames the nodes and the measures, so that `compose` keeps two copies of a net apart.
+        """Renames the nodes, stages, products and measures, so that `compose` keeps two copies of a net apart.
 
         Parameters
         ----------
         prefix
             What goes before each name.
         shared
-            The places that keep their names.
+            The places that keep their names. A shared resource shares its family places too.
 
         Returns
         -------
@@ -768,6 +763,7 @@ class Net:
             The renamed copy.
         """
         keep = {self.get_place(name).name for name in ([shared] if isinstance(shared, str) else shared)}
+        keep |= {place.name for place in self.places if place.role == Role.FAMILY and place.resource in keep}
         return rebuild.copy_into(Net(self.name), self, rename=lambda name: name if name in keep else prefix + name)
 
     # Other forms

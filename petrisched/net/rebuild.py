@@ -38,6 +38,7 @@ def copy_into(
     for place in (place for place in source.places if place.name not in without):
         given = {**place._given, "stage": place.stage and rename(place.stage)} if place.constraint is None else {}
         given |= {"resource": rename(place.resource)} if place.resource else {}
+        given |= {"product": rename(place.product)} if place.product and rename(place.name) != place.name else {}
         target.place(rename(place.name), **given)
     copy_arcs_and_transitions(target, source, changes, rename)
     copy_monitors(target, source, rename)

@@ -81,7 +81,9 @@ def facts(net):
         for p in net.places
     ]
     transitions = [(t.name, t.rate, t.delay, t.servers, t.weight, t.priority, t.output) for t in net.transitions]
-    return net.name, list(net.parameters.items()), places, transitions, arcs_of(net)
+    labels = [(p.product, p.parts, p.cost, p.resource) for p in net.places]
+    manners = [(t.optional, t.resume) for t in net.transitions]
+    return net.name, list(net.parameters.items()), places, transitions, arcs_of(net), labels, manners
 
 
 def random_net(seed, suffix):
@@ -108,6 +110,10 @@ def random_net(seed, suffix):
             role=rng.choice([None, *ps.Role]),
             stage=rng.choice([None, *NAMES]),
             capacity=rng.choice([None, None, None, 4, 2 * n + 1]),
+            product=rng.choice([None, rng.choice(NAMES)]),
+            parts=rng.choice([None, 0, count()]),
+            cost=rng.choice([None, 0, real()]),
+            resource=rng.choice([None, rng.choice(names)]),
         )
         for name in names[: rng.randint(1, 5)]
     ]
@@ -115,16 +121,19 @@ def random_net(seed, suffix):
         output = rng.choice([0, 0, 1, -2.5, mu])
         servers = rng.choice([1, "single", "infinite", count()])
         shapes = [ps.Deterministic(0.7), ps.Uniform(0, 1 / 3), ps.Erlang(3, 0.7), ps.Lognormal(2, 0.5)]
+        special = rng.random() < 0.3
         if plain:
-            transition = net.immediate(name, output=output)
-        elif (draw := rng.random()) < 0.4:
+            transition = net.immediate(name, output=output, optional=special)
+        elif (draw := rng.random()) < 0.4 and special:
+            transition = net.immediate(name, weight=real(), output=output, optional=True)
+        elif draw < 0.4:
             transition = net.immediate(name, weight=real(), priority=count(), output=output)
         elif draw < 0.8 or suffix == ".xml":
             transition = net.timed(name, **{rng.choice(["rate", "mean"]): real()}, servers=servers, output=output)
         elif suffix == ".pnpro":
-            transition = net.timed(name, delay=rng.choice(shapes[:3]))
+            transition = net.timed(name, delay=rng.choice(shapes[:3]), resume=special)
         else:
-            transition = net.timed(name, delay=rng.choice(shapes), servers=servers)
+            transition = net.timed(name, delay=rng.choice(shapes), servers=servers, resume=special)
         for _ in range(rng.randint(0, 6)):
             kind, place = rng.choice(["input", "output", "output", "inhibitor", "read"]), rng.choice(places)
             allowed = kind != "read" or transition.servers == 1 or suffix == ".pnml"

@@ -46,7 +46,7 @@ def _obstacle(net: Net, tokens: Ints, transition: Transition) -> str:
         return f"{holds}, which inhibits it"
     if not arrays.enabled(tokens, priorities=False)[transition.index]:
         return arrays._table.obstacle(transition.index, tokens)
-    rivals = (net.transition_names[index] for index in np.flatnonzero(arrays.enabled(tokens)))
+    rivals = (net.transition_names[index] for index in np.flatnonzero(arrays.enabled(tokens) & ~arrays.optional))
     return f"{listing(rivals)} has a higher priority (pass untimed=True to ignore priorities)"
 
 

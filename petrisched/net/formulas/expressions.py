@@ -193,28 +193,28 @@ def as_value(given: object) -> Value | None:
     return given._as_formula() if hasattr(given, "_as_formula") else None
 
 
-def _leaves(value: object) -> Iterator[object]:
+def parts_of(value: object) -> Iterator[object]:
+    """The formula, and every formula, name and number inside it. A reward term is one part."""
     pending = [value]
     while pending:
-        if isinstance(part := pending.pop(), Operation):
+        yield (part := pending.pop())
+        if isinstance(part, Operation):
             pending += reversed(part.operands)
-        else:
-            yield part
 
 
 def places_in(value: object) -> list[str]:
     """The places whose tokens a formula counts."""
-    return list(dict.fromkeys(part.place for part in _leaves(value) if isinstance(part, Tokens)))
+    return list(dict.fromkeys(part.place for part in parts_of(value) if isinstance(part, Tokens)))
 
 
 def names_in(value: object) -> list[str]:
     """The parameters that a formula reads, outside its reward terms."""
-    return list(dict.fromkeys(part.name for part in _leaves(value) if isinstance(part, Name)))
+    return list(dict.fromkeys(part.name for part in parts_of(value) if isinstance(part, Name)))
 
 
 def rewards_in(value: object) -> list[Reward]:
     """The distinct reward terms of a measure."""
-    return list(dict.fromkeys(part for part in _leaves(value) if isinstance(part, Reward)))
+    return list(dict.fromkeys(part for part in parts_of(value) if isinstance(part, Reward)))
 
 
 def with_places_renamed(value: Any, rename: Callable[[str], str]) -> Any:

@@ -12,11 +12,11 @@ pytestmark = pytest.mark.filterwarnings("ignore:.*(Markov automaton|take time in
 def check(tmp_path):
     stormpy = pytest.importorskip("stormpy")
 
-    def long_run(net, suffix, names):
+    def long_run(net, suffix, names, goal="max"):
         """The number of states, and the rewards."""
         ps.save(net, path := tmp_path / f"net{suffix}")
         program = stormpy.parse_prism_program(path, prism_compatibility=True)
-        best = "" if "\nctmc\n" in path.read_text() else "max"
+        best = "" if "\nctmc\n" in path.read_text() else goal
         properties = stormpy.parse_properties("; ".join(f'R{{"{name}"}}{best}=? [LRA]' for name in names), program)
         model = stormpy.build_model(program, properties)
         return model.nr_states, [stormpy.model_checking(model, each)[model.initial_states[0]] for each in properties]
@@ -110,3 +110,24 @@ def test_what_the_language_lacks_is_refused(tmp_path):
     with pytest.raises(ps.ModelError, match="for ever"):
         ps.save(net, tmp_path / "net.nm")
     assert not list(tmp_path.iterdir())
+
+
+def two_classes(preemptive):
+    """One server, and room for one part of each product."""
+    stage = [ps.Stage(use="mill", time=1)]
+    products = {name: ps.Product(stage, arrivals=1, limit=1, cost=cost) for name, cost in (("A", 5), ("B", 1))}
+    return ps.System(products, 1, preemptive=preemptive).to_net()
+
+
+@pytest.mark.parametrize("suffix", [".ma", ".nm"])
+def test_a_decision_may_preempt(check, suffix):
+    """With preemptive priority, A is there half of the time and B 0.7 of it. Without, each is there 0.6 of it."""
+    assert check(two_classes("mill"), suffix, ["cost", "time"], "min")[1] == pytest.approx([3.2, 1], rel=1e-4)
+    assert check(two_classes("mill"), suffix, ["wip"], "max")[1] == pytest.approx([1.2], rel=1e-4)
+    assert check(two_classes(()), suffix, ["cost"], "min")[1] == pytest.approx([3.6], rel=1e-4)
+
+
+@pytest.mark.parametrize("suffix", [".prism", ".sm"])
+def test_weights_never_preempt(check, suffix):
+    time, cost, preemptions = check(two_classes("mill"), suffix, ["time", "cost", "throughput_A_preempt1"])[1]
+    assert (cost / time, preemptions) == pytest.approx((3.6, 0), rel=1e-4)

@@ -35,9 +35,16 @@ def test_other_times(tmp_path, tag, delay, expected):
     assert read(tmp_path, served_by(tag, f'delay="{delay}"'))["serve"].delay == expected
 
 
-def test_a_time_that_resumes_is_refused_with_the_way_forward(tmp_path):
-    text = served_by("deterministicTransition", 'delay="1" preemptionPolicy="PRS"')
-    with pytest.raises(ps.ModelError, match="line 6.*resume.*--untimed"):
+@pytest.mark.parametrize(("tag", "delay"), [("deterministicTransition", "1"), ("generalTransition", "UNIFORM(1,2)")])
+@pytest.mark.parametrize("policy", ["PRD", "PRS"])
+def test_a_time_resumes_under_prs(tmp_path, tag, delay, policy):
+    net = read(tmp_path, served_by(tag, f'delay="{delay}" preemptionPolicy="{policy}"'))
+    assert net["serve"].resume == (policy == "PRS")
+
+
+def test_a_time_that_repeats_is_refused_with_the_way_forward(tmp_path):
+    text = served_by("deterministicTransition", 'delay="1" preemptionPolicy="PRI"')
+    with pytest.raises(ps.ModelError, match="line 6.*repeat.*--untimed"):
         read(tmp_path, text)
     assert len(ps.explore(read(tmp_path, text, untimed=True))) == 4
 

@@ -6,7 +6,7 @@ from formats.xml_helpers import SUFFIXES, arcs_of, as_other_tools_see, edit, fac
 import petrisched as ps
 from petrisched import load_net, save
 
-pytestmark = pytest.mark.filterwarnings("error", "ignore:.*(Storm|PIPE [45]) would")
+pytestmark = pytest.mark.filterwarnings("error", "ignore:.*(Storm|PIPE [45]) would", "ignore:.*GreatSPN would start")
 
 
 def cell(spare=1):
@@ -114,8 +114,8 @@ def test_an_edited_monitor_is_read_as_it_stands(tmp_path):
 @pytest.mark.parametrize("suffix", SUFFIXES)
 def test_a_newer_version_is_refused(tmp_path, suffix):
     save(cell(), path := tmp_path / f"net{suffix}")
-    edit(path, 'version="1">', 'version="3">')
-    with pytest.raises(ps.ModelError, match="versions up to 2, not '3'; the file is newer"):
+    edit(path, 'version="1">', 'version="4">')
+    with pytest.raises(ps.ModelError, match="versions up to 3, not '4'; the file is newer"):
         load_net(path)
 
 
@@ -169,3 +169,32 @@ def test_a_long_sum_keeps_its_formula(tmp_path):
     net.place("p", sum([net.parameter("N", 1)] * 100))
     save(net, tmp_path / "net.pnpro")
     assert load_net(tmp_path / "net.pnpro", {"N": 2})["p"].tokens == 200
+
+
+def preemptive_mill():
+    product = ps.Product([ps.Stage(use="mill", time=1)], arrivals=0.5, limit=3, cost=2)
+    return ps.System({"A": product}, 1, preemptive="mill", failures={"mill": {"up": 9, "down": 1}}).to_net()
+
+
+@pytest.mark.parametrize("suffix", SUFFIXES)
+def test_to_other_tools_an_optional_transition_never_fires(tmp_path, suffix):
+    save(net := preemptive_mill(), path := tmp_path / f"net{suffix}")
+    assert 'version="3"' in path.read_text()
+    assert facts(load_net(path)) == facts(net)
+    seen = ps.steady_state(as_other_tools_see(path))
+    assert seen.throughput["preempt1"] == 0
+    assert seen.mean_tokens["down1"] == pytest.approx(seen.throughput["finish1"] / 9)
+
+
+def test_an_edited_optional_transition_is_read_as_it_stands(tmp_path):
+    save(preemptive_mill(), path := tmp_path / "net.pnpro")
+    edit(path, 'name="preempt1_chosen"', 'name="preempt1_chosen" marking="1"')
+    with pytest.warns(UserWarning, match="place 'preempt1_chosen': it was edited"):
+        assert not load_net(path)["preempt1"].optional
+
+
+def test_greatspn_cannot_resume(tmp_path):
+    net = ps.Net()
+    net.place("p", 1) >> net.timed("t", delay=ps.Deterministic(1), resume=True)
+    with pytest.warns(UserWarning, match="GreatSPN would start t anew"):
+        save(net, tmp_path / "net.pnpro")

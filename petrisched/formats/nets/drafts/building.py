@@ -9,8 +9,8 @@ from petrisched._support.text import listing, unknown
 from petrisched.errors import ModelError
 from petrisched.formats.nets.drafts.draft import Draft, Timing
 from petrisched.formats.nets.drafts.names import Namer
-from petrisched.formats.nets.drafts.trees import names_in, renamed, substituted, with_leaves
-from petrisched.net import Constraint, Expression, Name, Net, Reward, Value, add_monitor
+from petrisched.formats.nets.drafts.trees import substituted, with_leaves
+from petrisched.net import Constraint, Expression, Name, Net, Reward, Value, add_monitor, names_in, with_places_renamed
 
 
 def build(draft: Draft, values: Mapping[str, float]) -> Net:
@@ -39,7 +39,7 @@ def build(draft: Draft, values: Mapping[str, float]) -> Net:
             return value
         if missing := [name for name in names_in(value) if name not in definitions]:  # else it would pass for a place
             raise ModelError(unknown("parameter", missing[0], definitions))
-        return renamed(substituted(value, fixed), place_named)
+        return with_places_renamed(substituted(value, fixed), place_named)
 
     def term(leaf: Value) -> Value:
         if not isinstance(leaf, Reward):

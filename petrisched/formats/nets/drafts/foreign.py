@@ -7,8 +7,8 @@ from collections.abc import Callable, Container
 from functools import reduce
 
 from petrisched._support.text import counted
-from petrisched.formats.nets.drafts.trees import parts_of, size_of
-from petrisched.net import COMPARISONS, MAX_TOKENS, Name, Operation, Parser, Tokens, Value
+from petrisched.formats.nets.drafts.trees import size_of
+from petrisched.net import COMPARISONS, MAX_TOKENS, Name, Operation, Parser, Tokens, Value, parts_of
 
 _ARITY = {"floor": 1, "ceil": 1, "round": 1, "pow": 2, "mod": 2, "fract": 2, "factorial": 1, "binomial": 2}
 _ROUNDINGS = ("floor", "ceil", "round")

@@ -8,8 +8,7 @@ from numbers import Integral
 
 from petrisched.errors import ModelError
 from petrisched.formats.nets.drafts.foreign import ForeignParser, InOrder
-from petrisched.formats.nets.drafts.trees import names_in
-from petrisched.net import FUNCTIONS, Name, Operation, Tokens, Value, evaluate, places_in, quoted
+from petrisched.net import FUNCTIONS, Name, Operation, Tokens, Value, evaluate, names_in, places_in, quoted
 
 _SAME_LEVEL = ({"+", "-"}, {"*", "/"})
 

@@ -7,8 +7,8 @@ from collections.abc import Container, Iterator
 from petrisched.formats.nets.drafts.foreign import ForeignParser
 from petrisched.formats.nets.drafts.formulas import decimal
 from petrisched.formats.nets.drafts.greatspn_spelling import condition_text, number_text
-from petrisched.formats.nets.drafts.trees import is_condition, is_whole, names_in, parts_of
-from petrisched.net import Name, Operation, Reward, Value
+from petrisched.formats.nets.drafts.trees import is_condition, is_whole
+from petrisched.net import Name, Operation, Reward, Value, names_in, parts_of
 
 _BRACE = ("symbol", "{")
 

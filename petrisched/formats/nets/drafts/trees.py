@@ -1,23 +1,10 @@
-"""Walks over the parts of a formula."""
+"""What the form of a formula shows, and changes to its leaves."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 
-from petrisched.net import CONDITIONS, Expression, Name, Operation, Tokens, Value
-
-
-def parts_of(value: object) -> Iterator[object]:
-    """The formula, and every formula, name and number inside it."""
-    pending = [value]
-    while pending:
-        yield (part := pending.pop())
-        if isinstance(part, Operation):
-            pending += reversed(part.operands)
-
-
-def names_in(value: object) -> list[str]:
-    return [part.name for part in parts_of(value) if isinstance(part, Name)]
+from petrisched.net import CONDITIONS, Expression, Name, Operation, Tokens, Value, parts_of
 
 
 def size_of(value: Value) -> int:
@@ -46,8 +33,3 @@ def with_leaves(value: Value, change: Callable[[Value], Value]) -> Value:
 
 def substituted(value: Value, meanings: Mapping[str, Value]) -> Value:
     return with_leaves(value, lambda leaf: meanings.get(leaf.name, leaf) if isinstance(leaf, Name) else leaf)
-
-
-def renamed(value: Value, rename: Callable[[str], str]) -> Value:
-    """The formula over the same places under other names."""
-    return with_leaves(value, lambda leaf: Tokens(rename(leaf.place)) if isinstance(leaf, Tokens) else leaf)

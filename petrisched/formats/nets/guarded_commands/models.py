@@ -10,14 +10,14 @@ from contextlib import suppress
 
 import numpy as np
 
-from petrisched.errors import ModelError, StructureError
+from petrisched.errors import StructureError
 from petrisched.formats.nets.guarded_commands.expressions import literal
 from petrisched.formats.nets.guarded_commands.program import Program, Rule
+from petrisched.formats.nets.guarded_commands.sequences import longest_sequence, most_optional_firings
 from petrisched.net import Net
 from petrisched.states import StateSpace, explore
-from petrisched.structure import output_weights
+from petrisched.structure import accounts, output_weights
 
-_MAX_IMMEDIATE_FIRINGS = 1000
 _ONWARD, _AGAIN = "(step' = step + 1)", "(step' = 0)"
 # Storm gives no reward to a state without a command, so a deadlock needs a loop.
 _STAY = "stuck -> 1 : true;"
@@ -60,7 +60,12 @@ def markov_automaton(net: Net) -> str:
 def decision_automaton(net: Net) -> str:
     """Each immediate transition is an action, and weights play no part."""
     program = Program(net)
-    actions = (f"[fire_{rule.word}] {rule.fires} -> {_joined(rule.update())};" for rule in program.immediate)
+    program.optional_firings = most_optional_firings(explore(net)) if program.optional else 0
+    actions = [
+        f"[fire_{r.word}] {r.fires} -> {_joined([*r.update(), *_count(program, r)])};" for r in program.immediate
+    ]
+    if program.optional_firings:  # time passes only where no action is enabled, so ending the decision is one
+        actions.append(f"[] tangible & {_may_choose(program)} -> {_joined(_no_more_choices(program))};")
 
     def earning(rule: Rule) -> tuple[str, str]:
         return _at_its_rate(rule) if rule.transition.timed else (f"[fire_{rule.word}] true", "1")
@@ -75,17 +80,22 @@ def decision_process(net: Net) -> str:
     So every step stands for the same time, and the mean reward of a step is a rate.
     """
     program, space = Program(net), explore(net)
-    last, clock = _longest_sequence(space), _greatest_rate(space)
+    program.optional_firings = most_optional_firings(space) if program.optional else 0
+    last, clock = longest_sequence(space, program.optional_firings), _greatest_rate(space)
     choose, wait = f"step < {last}", f"step = {last}"
+    again = [_AGAIN, *_new_decision(program)]
     branches = [
-        f"{_where_enabled(rule)} / {literal(clock)} : {_joined([*rule.update(guarded=True), _AGAIN])}"
+        f"{_where_enabled(rule)} / {literal(clock)} : {_joined([*rule.update(guarded=True), *again])}"
         for rule in program.timed
     ]
     commands = [
         f"step : [0..{max(last, 1)}] init 0;",
-        *(f"[fire_{r.word}] {r.fires} & {choose} -> {_joined([*r.update(), _ONWARD])};" for r in program.immediate),
-        f"[] tangible & {choose} -> {_ONWARD};",
-        f"[] {wait} -> {_sum([*branches, f'1 - total_rate / {literal(clock)} : {_AGAIN}'])};",
+        *(
+            f"[fire_{r.word}] {r.fires} & {choose} -> {_joined([*r.update(), *_count(program, r), _ONWARD])};"
+            for r in program.immediate
+        ),
+        f"[] tangible & {choose} -> {_joined([*_no_more_choices(program), _ONWARD])};",
+        f"[] {wait} -> {_sum([*branches, f'1 - total_rate / {literal(clock)} : {_joined(again)}'])};",
     ]
 
     def earning(rule: Rule) -> tuple[str, str]:
@@ -102,23 +112,6 @@ def decision_process(net: Net) -> str:
     return _text("mdp", program, notes, [total], commands, _rewards(program, earning, wait, last + 1))
 
 
-def _longest_sequence(space: StateSpace) -> int:
-    sources = np.repeat(np.arange(len(space)), np.diff(space.arc_starts))
-    immediate = ~space.net.arrays.timed[space.arc_transitions]
-    sources, targets = sources[immediate], space.arc_targets[immediate]
-    for length in range(_MAX_IMMEDIATE_FIRINGS + 1):
-        if not len(sources):
-            return length
-        goes_on = np.isin(targets, sources, kind="table")
-        if goes_on.all():
-            break
-        sources, targets = sources[goes_on], targets[goes_on]
-    raise ModelError(
-        f"more than {_MAX_IMMEDIATE_FIRINGS:,} immediate transitions can fire in a row, or they can fire for ever, so"
-        " no step of an MDP can stand for a fixed time"
-    )
-
-
 def _greatest_rate(space: StateSpace) -> float:
     """A little more, so that rounding leaves no probability below 0."""
     sources = np.repeat(np.arange(len(space)), np.diff(space.arc_starts))
@@ -128,9 +121,27 @@ def _greatest_rate(space: StateSpace) -> float:
 
 def _markovian(program: Program) -> Iterator[str]:
     """One command for the race: of two commands that lead to the same state, Storm 2.0 keeps only one rate."""
-    if race := [f"{_where_enabled(rule)} : {_joined(rule.update(guarded=True))}" for rule in program.timed]:
-        yield f"<> tangible & !stuck -> {_sum(race)};"
+    reset = _new_decision(program)
+    if race := [f"{_where_enabled(rule)} : {_joined([*rule.update(guarded=True), *reset])}" for rule in program.timed]:
+        decided = f" & !{_may_choose(program)}" * bool(program.optional_firings)
+        yield f"<> tangible & !stuck{decided} -> {_sum(race)};"
     yield f"<> {_STAY}"
+
+
+def _may_choose(program: Program) -> str:
+    return f"({' | '.join(rule.fires for rule in program.optional)})"
+
+
+def _count(program: Program, rule: Rule) -> list[str]:
+    return ["(optional_firings' = optional_firings + 1)"] * bool(program.optional_firings and rule.transition.optional)
+
+
+def _no_more_choices(program: Program) -> list[str]:
+    return [f"(optional_firings' = {program.optional_firings})"] * bool(program.optional_firings)
+
+
+def _new_decision(program: Program) -> list[str]:
+    return ["(optional_firings' = 0)"] * bool(program.optional_firings)
 
 
 def _at_its_rate(rule: Rule) -> tuple[str, str]:
@@ -155,6 +166,12 @@ def _rewards(program: Program, earning: Earning, waiting: str, scale: int = 1) -
     with suppress(StructureError):
         parts = zip(map(earning, program.rules), output_weights(program.net).tolist(), strict=True)
         structures["output"] = [(where, f"{literal(weight)} * {amount}") for (where, amount), weight in parts if weight]
+    with suppress(StructureError):
+        found = accounts(program.net)
+        for name, weights in (("wip", found.parts), ("cost", found.cost)):
+            places = zip(program.net.place_names, (scale * weights).tolist(), strict=True)
+            total = " + ".join(f"{literal(weight)} * {program.variables[place]}" for place, weight in places if weight)
+            structures[name] = [(waiting, total or "0")]
     structures["time"] = [(waiting, str(scale))]
     structures |= {f"throughput_{rule.word}": [earning(rule)] for rule in program.rules}
     for place in program.net.place_names:

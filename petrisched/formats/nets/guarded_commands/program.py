@@ -21,7 +21,7 @@ _RESERVED = re.compile(
     "|floor|formula|func|global|init|int|invariant|label|log|lts|ma|max|mdp|min|mod|module|multi|nondeterministic"
     "|observables?|of|player|pomdp|popta|pow|prob|probabilistic|pta|quantile|rate|rewards|round|smg|stochastic|system"
     "|true|atLeastOneOf|atMostOneOf|exactlyOneOf|end(?:init|invariant|module|observables|player|rewards|system)"
-    r"|net|tangible|stuck|step|total_weight|total_rate|(?:ready|fires?|speed|level)_\w*"
+    r"|net|tangible|stuck|step|total_weight|total_rate|optional_firings|(?:ready|fires?|speed|level)_\w*"
 )
 
 
@@ -56,7 +56,10 @@ def _words(names: Iterable[str], reserved: re.Pattern[str] | None) -> dict[str, 
 
 
 class Program:
+    """One decision may fire `optional_firings` optional transitions. Where the weights decide, that is none."""
+
     def __init__(self, net: Net) -> None:
+        self.optional_firings = 0
         if not net.places or not net.transitions:
             raise ModelError("a model in the PRISM language needs a place and a transition")
         if general := [t.name for t in net.transitions if t.delay is not None]:
@@ -75,6 +78,7 @@ class Program:
         self.rules = [Rule(t, words[t.name], self._changes(t)) for t in net.transitions]
         self.timed = [rule for rule in self.rules if rule.transition.timed]
         self.immediate = [rule for rule in self.rules if not rule.transition.timed]
+        self.optional = [rule for rule in self.rules if rule.transition.optional]
 
     def legend(self) -> Iterator[str]:
         """The names that had to change. `ascii` keeps a line end in one from ending the comment."""
@@ -84,9 +88,11 @@ class Program:
     def declarations(self) -> Iterator[str]:
         for place in self.net.places:
             yield f"{self.variables[place.name]} : [0..{max(self.bounds[place.name], 1)}] init {place.tokens};"
+        if self.optional_firings:
+            yield f"optional_firings : [0..{self.optional_firings}] init 0;"
 
     def formulas(self) -> Iterator[str]:
-        """`ready` is concession, and `level_k` holds where a transition of priority k or more has it."""
+        """`ready` is concession, and `level_k` holds where one of priority k or more, not optional, has it."""
         for rule in self.rules:
             yield f"formula {rule.speed} = {self._speed(rule.transition)};"
             yield f"formula ready_{rule.word} = {' & '.join(self._conditions(rule)) or 'true'};"
@@ -98,8 +104,8 @@ class Program:
             for rule in levels[priority]:
                 yield f"formula {rule.fires} = ready_{rule.word}{''.join(f' & !{level}' for level in above)};"
             if priority:
-                ready = [*above, *(f"ready_{rule.word}" for rule in levels[priority])]
-                yield f"formula level_{priority} = {' | '.join(ready)};"
+                ready = [*above, *(f"ready_{rule.word}" for rule in levels[priority] if not rule.transition.optional)]
+                yield f"formula level_{priority} = {' | '.join(ready) or 'false'};"
                 above = [f"level_{priority}"]
         yield f"formula tangible = {f'!{above[0]}' if above else 'true'};"
         yield f"formula stuck = !({' | '.join(f'ready_{rule.word}' for rule in self.rules)});"
@@ -124,6 +130,8 @@ class Program:
     def _conditions(self, rule: Rule) -> Iterator[str]:
         """Those that cannot be undefined come first, since both tools stop at the first that fails."""
         transition, arcs = rule.transition, self._arcs[rule.transition.name]
+        if transition.optional:
+            yield f"optional_firings < {self.optional_firings}" if self.optional_firings else "false"
         tests = [(arc, "<" if arc.kind == "inhibitor" else ">=") for arc in arcs if arc.kind != "output"]
         yield from (f"{self.variables[a.place]} {test} {self._weight(a)}" for a, test in tests if a.formula is None)
         if transition.guard is not None:

@@ -8,8 +8,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from petrisched._support.checks import positive, whole
+from petrisched._support.checks import whole
 from petrisched.errors import ModelError
+from petrisched.formats.nets.drafts.densities import read_density
 from petrisched.formats.nets.drafts.draft import Draft, Link, Node, Parameter, Timing, unsupported
 from petrisched.formats.nets.drafts.element import Element
 from petrisched.formats.nets.drafts.formulas import read_foreign
@@ -17,7 +18,7 @@ from petrisched.formats.nets.text.greatspn_definitions import Definitions, moder
 from petrisched.formats.nets.text.words import declaration, require_few_words
 from petrisched.formats.nets.xml.pnml_features import COLOURS
 from petrisched.formats.source import SourceFile
-from petrisched.net import ArcKind, Deterministic, Erlang, Name, Operation, Tokens, Uniform, Value
+from petrisched.net import ArcKind, Deterministic, Name, Operation, Tokens, Value
 
 _TEMPLATE = -7134
 _IN_DEFINITIONS = -510
@@ -25,7 +26,6 @@ _DETERMINISTIC = 127
 _FIRST_COLOURED_MARKING = -10_001
 _FIRST_PARAMETER_WEIGHT = 20_000
 _NUMBER = re.compile(r"[-+]?(?:[0-9]++[.,]?[0-9]*+|\.[0-9]++)(?:[eE][-+]?[0-9]++)?")
-_DENSITY = re.compile(r"(I|Uniform|Erlang)\s*\[([^\[\]#]*)\]")
 _COUNTS = re.compile(r"^[ \t]*+\|.*\n\s*+(?=f[ \t])", re.MULTILINE)
 
 
@@ -172,7 +172,7 @@ class _Reader:
         if is_defined_apart:
             text = density or self.definitions.rate(number)
             if density or kind == _DETERMINISTIC or _is_general(text):
-                return self.general(text)
+                return {"delay": delay} if (delay := read_density(text, self.draft)) else {}
             speed = self.formula(re.sub(r"^ever\b", "", text).rstrip("; \n"), f"its rate in {self.definitions.path}")
         elif value < 0:
             speed = Name(_nth(self.rate_parameters, -value, "rate parameter"))
@@ -183,15 +183,6 @@ class _Reader:
         if kind:
             return {"weight": speed, "priority": _nth(self.priorities, kind, "priority group")}
         return {"rate": speed, "servers": 1 if is_defined_apart or servers < 0 else servers or "infinite"}
-
-    def general(self, text: str) -> dict[str, Any]:
-        match = _DENSITY.fullmatch(text)
-        if not match or match[2].count(",") != (match[1] != "I"):
-            known = "I[time], Uniform[low, high] and Erlang[rate, phases] of constants"
-            return self.without_timing(f"general distributions other than {known}", f"its delay is {text[:60]!r}")
-        arguments = tuple(read_foreign(part.strip(), "its delay") for part in match[2].split(","))
-        shape = Deterministic if match[1] == "I" else Uniform if match[1] == "Uniform" else _erlang
-        return {"delay": Timing(shape, arguments)}
 
     def without_timing(self, feature: str, evidence: str) -> dict[str, Any]:
         self.draft.drop_timing(feature, evidence)
@@ -216,11 +207,6 @@ class _Reader:
         for _ in range(bends):
             self.row("the position of a bend", 2)
         return place, weight
-
-
-def _erlang(rate: float, phases: float) -> Erlang:
-    count = whole(phases, "the phases of an Erlang time", 1)
-    return Erlang(count, count / positive(rate, "the rate of an Erlang time"))
 
 
 def _is_general(text: str) -> bool:

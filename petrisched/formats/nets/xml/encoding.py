@@ -19,7 +19,10 @@ class Dialect(StrEnum):
 
 @dataclass(frozen=True)
 class Helper:
-    """An added place, which holds the free room of a place or the servers of a transition."""
+    """An added place, which holds the free room of a place or the servers of a timed transition.
+
+    That of an optional transition is empty, so that it never fires, as is right where the weights decide.
+    """
 
     owner: str
 
@@ -99,10 +102,10 @@ def encode(net: Net, dialect: Dialect) -> Encoding:
             result.arcs.update({(kind, place, transition): weight for kind, weight in plain.items()})
         if Helper(place) in result.helpers and (change := weights.get("output", 0) - weights.get("input", 0)):
             result.arcs["input" if change > 0 else "output", Helper(place), transition] = abs(change)
-    for timed in net.transitions:
-        if dialect == Dialect.PIPE and 1 < timed.servers < math.inf:
-            result.helpers[helper := Helper(timed.name)] = int(timed.servers)
-            result.arcs["input", helper, timed.name] = result.arcs["output", helper, timed.name] = 1
+    for t in net.transitions:
+        if (dialect == Dialect.PIPE and 1 < t.servers < math.inf) or (t.optional and dialect != Dialect.PT):
+            result.helpers[helper := Helper(t.name)] = 0 if t.optional else int(t.servers)
+            result.arcs["input", helper, t.name] = result.arcs["output", helper, t.name] = 1
     return result
 
 

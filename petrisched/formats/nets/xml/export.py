@@ -8,10 +8,23 @@ from functools import cached_property
 
 from petrisched.formats.nets.drafts.measures import index_text
 from petrisched.formats.nets.drafts.names import Namer, identifier
-from petrisched.formats.nets.drafts.trees import names_in, parts_of, renamed, size_of, substituted, with_leaves
+from petrisched.formats.nets.drafts.trees import size_of, substituted, with_leaves
 from petrisched.formats.nets.xml.encoding import Dialect, Helper, Key, encode
 from petrisched.formats.nets.xml.shown import Use, show
-from petrisched.net import ArcKind, Expression, Name, Net, Operation, Reward, Transition, Value, places_in
+from petrisched.net import (
+    ArcKind,
+    Expression,
+    Name,
+    Net,
+    Operation,
+    Reward,
+    Transition,
+    Value,
+    names_in,
+    parts_of,
+    places_in,
+    with_places_renamed,
+)
 
 _LONGEST_FORMULA = 60
 _COLUMNS = 24
@@ -53,7 +66,8 @@ class Export:
                     identifier(name).replace("_", "") + "0" * identifier(name).endswith("_")
                 )
         for helper in self.encoding.helpers:
-            purpose = "servers" if dialect == Dialect.PIPE else "room"
+            owner = net[helper.owner]
+            purpose = "room" if not isinstance(owner, Transition) else "chosen" if owner.optional else "servers"
             self.ids[helper] = self.namer.claim(f"{self.ids[helper.owner]}_{purpose}")
 
     def _counted_places(self) -> set[str]:
@@ -61,7 +75,7 @@ class Export:
         return {place for formula in formulas for place in places_in(formula)}
 
     def by_ids(self, value: Value) -> Value:
-        return renamed(value, self.ids.__getitem__)
+        return with_places_renamed(value, self.ids.__getitem__)
 
     def shown(self, formula: Value, use: Use) -> str:
         """The file's text for a guard, or for a formula over the marking."""

@@ -7,8 +7,12 @@ import re
 from petrisched.formats.nets.drafts.element import Element
 from petrisched.formats.nets.drafts.names import NOT_IN_XML
 
-FORMAT_VERSION = 2
-"""Version 2 adds formulas over the marking and continuous places. A net without them is saved as version 1."""
+FORMAT_VERSION = 3
+"""A net is saved in the lowest version that holds it.
+
+Version 2 adds formulas over the marking and continuous places. Version 3 adds optional transitions, times that resume,
+and the roles of set-ups and repairs.
+"""
 TOOL = "petrisched"
 
 

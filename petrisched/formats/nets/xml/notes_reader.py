@@ -84,8 +84,8 @@ class _Notes:
         decoded = self.decoded()
         if edited := self.difference(decoded):
             edited.warn(
-                "it was edited after the net was saved, so monitors, capacities, read arcs and numbers of servers"
-                " are read as the plain places and arcs that stand for them"
+                "it was edited after the net was saved, so monitors, capacities, read arcs, numbers of servers and"
+                " optional transitions are read as the plain places and arcs that stand for them"
             )
             return self.draft
         return decoded
@@ -125,13 +125,17 @@ class _Notes:
         given = node.given
         node.name = _text(note, "name") or node.name
         is_place = node.element.tag == "place"
-        given |= {key: _text(note, key) for key in ("role", "stage") if is_place and key in note.attributes}
+        labels = note.attributes.keys() if is_place else ()
+        given |= {key: _text(note, key) for key in ("role", "stage", "product", "resource") if key in labels}
+        given |= {key: _formula(note, key) for key in ("parts", "cost") if key in labels}
         if note.get("continuous") == "true" and is_place:
             given["continuous"] = True
         if note.get("output") and not is_place:
             given["output"] = _formula(note, "output")
         if note.get("delay") and not is_place:
             self.restore_delay(node, note)
+        if not is_place and note.get(manner := "resume" if node.timed else "optional") == "true":
+            given[manner] = True
         for key in ("tokens", "capacity", "rate", "mean", "weight", "priority", "servers"):
             if not note.get(key):
                 continue
@@ -177,10 +181,12 @@ class _Notes:
                 place = draft.places.get(note.get("ref"))
                 if note.tag == "capacity" and place:
                     place.given["capacity"] = _formula(note, "value")
-                elif (
-                    note.tag == "helper" and (transition := draft.transitions.get(note.get("of"))) and transition.timed
-                ):
-                    transition.given["servers"] = _formula(note, "servers")
+                elif note.tag == "helper" and (transition := draft.transitions.get(note.get("of"))):
+                    is_optional = note.get("optional") == "true"
+                    if transition.timed != is_optional:  # else it was edited, which `difference` will find
+                        transition.given |= (
+                            {"optional": True} if is_optional else {"servers": _formula(note, "servers")}
+                        )
                 elif note.tag == "monitor" and place:
                     weights = {term.get("place"): _formula(term, "weight") for term in note.all("term")}
                     place.given, place.constraint = {}, Constraint(weights, _formula(note, "bound"))
@@ -237,6 +243,6 @@ class _Notes:
                     return link.element
         for name in net.transition_names:
             node = stated.transitions[ids[name]]
-            if Helper(name) in encoding.helpers and node.given.get("servers") != "infinite":
+            if Helper(name) in encoding.helpers and node.timed and node.given.get("servers") != "infinite":
                 return node.element
         return stated.element if tokens or arcs else None

@@ -11,8 +11,8 @@ from petrisched.formats.nets.drafts.formulas import write_exact
 from petrisched.formats.nets.drafts.names import identifier, printable
 from petrisched.formats.nets.xml.encoding import Dialect, needs_formulas, stated_servers
 from petrisched.formats.nets.xml.export import Export
-from petrisched.formats.nets.xml.notes import FORMAT_VERSION, TOOL, escaped
-from petrisched.net import Expression, Name, Place, Transition
+from petrisched.formats.nets.xml.notes import TOOL, escaped
+from petrisched.net import Expression, Name, Net, Place, Role, Transition
 
 _SPEEDS = ("rate", "mean", "weight")
 
@@ -20,7 +20,7 @@ _SPEEDS = ("rate", "mean", "weight")
 def add_notes(parent: Element, export: Export) -> None:
     """One block for the whole net, since PIPE 5 takes any block in a transition for its rate parameter."""
     net, ids, dialect = export.net, export.ids, export.dialect
-    version = str(FORMAT_VERSION if needs_formulas(net) else 1)
+    version = str(_lowest_version(net))
     if dialect == Dialect.PNPRO:
         block = SubElement(parent, TOOL, version=version)
     else:
@@ -46,13 +46,25 @@ def add_notes(parent: Element, export: Export) -> None:
             for name, weight in constraint.weights.items():
                 _add(monitor, "term", place=ids[name], weight=weight)
     for helper in export.encoding.helpers:
-        servers = {"servers": net[helper.owner].declared["servers"]} if dialect == Dialect.PIPE else {}
-        _add(block, "helper", ref=ids[helper], of=ids[helper.owner], **servers)
+        given = net[helper.owner].declared
+        meaning = (
+            {"servers": given["servers"]} if "servers" in given else {"optional": "true"} if "optional" in given else {}
+        )
+        _add(block, "helper", ref=ids[helper], of=ids[helper.owner], **meaning)
     _add_formulas(block, export)
     _add_arcs(block, export)
     for name, measure in net.measures.items():
         shown = export.indices.get(name)
         _add(block, "measure", name=name, value=str(measure), **({"shown": shown} if shown else {}))
+
+
+def _lowest_version(net: Net) -> int:
+    """A reader skips the labels that it does not know, which is harmless unless they change how the net fires."""
+    if any(t.optional or t.resume for t in net.transitions):
+        return 3
+    if any(place.role in (Role.SETUP, Role.REPAIR, Role.FAMILY) for place in net.places):
+        return 3
+    return 2 if needs_formulas(net) else 1
 
 
 def _add(parent: Element, tag: str, **values: Any) -> Element:
@@ -65,7 +77,9 @@ def _is_lost(given: object, export: Export) -> bool:
 
 
 def _place_facts(place: Place, export: Export) -> dict[str, Any]:
-    facts: dict[str, Any] = {key: value for key in ("role", "stage") if (value := getattr(place, key))}
+    texts = ("role", "stage", "product", "resource")
+    facts: dict[str, Any] = {key: value for key in texts if (value := getattr(place, key))}
+    facts |= {key: place.declared[key] for key in ("parts", "cost") if key in place.declared}
     for key in ("tokens", "capacity") if export.dialect == Dialect.PIPE else ("tokens",):
         if _is_lost(place.declared.get(key), export):
             facts[key] = place.declared[key]
@@ -95,6 +109,10 @@ def _transition_facts(transition: Transition, export: Export) -> dict[str, Any]:
         facts["mean"] = given["mean"]
     if given["output"] != 0:
         facts["output"] = given["output"]
+    if transition.resume:
+        facts["resume"] = "true"
+    if transition.optional and export.dialect == Dialect.PT:  # elsewhere the helper's note says so
+        facts["optional"] = "true"
     if export.dialect == Dialect.PNML and stated_servers(transition.servers, export.dialect) != transition.servers:
         facts["servers"] = given["servers"]
     if export.dialect == Dialect.PIPE and transition.servers > 1:

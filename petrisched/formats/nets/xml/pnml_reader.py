@@ -9,11 +9,11 @@ from petrisched._support.text import unknown
 from petrisched.errors import ModelError
 from petrisched.formats.nets.drafts.draft import ArcKey, Draft, Link, Node, Parameter, unsupported
 from petrisched.formats.nets.drafts.element import Element
-from petrisched.formats.nets.drafts.trees import names_in, substituted
+from petrisched.formats.nets.drafts.trees import substituted
 from petrisched.formats.nets.xml.editors import pipe, stochastic, tina, yasper
 from petrisched.formats.nets.xml.labels import contents, flag_of, label_of, name_of
 from petrisched.formats.nets.xml.pnml_features import COLOURS, Checks, check_net_type
-from petrisched.net import ArcKind, Name, Value, places_in, quoted
+from petrisched.net import ArcKind, Name, Value, names_in, places_in, quoted
 
 _REFERENCES = {"referencePlace": "place", "referenceTransition": "transition"}
 _ARC_KINDS: dict[str, ArcKind | None] = {

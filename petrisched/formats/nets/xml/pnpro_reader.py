@@ -2,27 +2,25 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterator
 from typing import Any
 
-from petrisched._support.checks import positive, whole
 from petrisched._support.text import listing
 from petrisched.errors import ModelError
-from petrisched.formats.nets.drafts.draft import Draft, Link, Measure, Node, Parameter, Timing, unsupported
+from petrisched.formats.nets.drafts.densities import read_density
+from petrisched.formats.nets.drafts.draft import Draft, Link, Measure, Node, Parameter, unsupported
 from petrisched.formats.nets.drafts.element import Element
 from petrisched.formats.nets.drafts.formulas import read_foreign
 from petrisched.formats.nets.drafts.measures import read_index
 from petrisched.formats.nets.drafts.names import Namer
 from petrisched.formats.nets.xml.pnml_features import COLOURS
-from petrisched.net import Deterministic, Erlang, Uniform, Value
+from petrisched.net import Value
 
 OTHER_PAGES = ("measures", "dta", "resource-list")
 INDEX = "PERFORMANCE_INDEX"
 
 # A colour class alone changes nothing; a place or a constant that uses one is refused.
 _IGNORED = ("text-box", "color-class", "color-var")
-_DENSITY = re.compile(r"(I|Uniform|Erlang)\s*\[([^\[\]]*)\]")
 
 
 def read_pnpro(project: Element, page: Element, name: str, untimed: bool) -> Draft:
@@ -110,21 +108,12 @@ class _Reader:
             servers = word if word in ("infinite", "single") else self.value(element, "nservers", 1, integer=True)
             return {"rate": self.value(element, "delay", 1), "servers": 1 if servers == "single" else servers}
         if kind == "GEN":
-            return self.general(element.get("delay"))
+            delay = read_density(element.get("delay"), self.draft)
+            return {"delay": delay, "servers": 1} if delay else {}
         if kind == "CONT":
             self.draft.drop_timing("transitions with a constant flow", "its type is CONT")
             return {}
         raise ModelError(f"its type must be EXP, IMM or GEN, not {element.get('type')!r}")
-
-    def general(self, text: str) -> dict[str, Any]:
-        match = _DENSITY.fullmatch(text)
-        if not match or match[2].count(",") != (match[1] != "I") or "#" in text:
-            known = "I[time], Uniform[low, high] and Erlang[rate, phases] of constants"
-            self.draft.drop_timing(f"general distributions other than {known}", f"its delay is {text[:60]!r}")
-            return {}
-        arguments = tuple(read_foreign(part.strip(), "its delay") for part in match[2].split(","))
-        shape = Deterministic if match[1] == "I" else Uniform if match[1] == "Uniform" else _erlang
-        return {"delay": Timing(shape, arguments), "servers": 1}
 
     def measures(self, formulas: list[Element]) -> None:
         """A performance index is named by its comment, or else by its text."""
@@ -150,8 +139,3 @@ class _Reader:
             raise unsupported(f"{kind} arcs", "an arc is INPUT, OUTPUT or INHIBITOR")
         link = Link(element, self.value(element, "mult" if element.get("mult") else "multiplicity", 1, integer=True))
         self.draft.add_arc(element.get("tail"), element.get("head"), "inhibitor" if kind == "INHIBITOR" else None, link)
-
-
-def _erlang(rate: float, phases: float) -> Erlang:
-    count = whole(phases, "the phases of an Erlang time", 1)
-    return Erlang(count, count / positive(rate, "the rate of an Erlang time"))

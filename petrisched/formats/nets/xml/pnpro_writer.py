@@ -27,7 +27,7 @@ def write_pnpro(export: Export) -> Element:
         SubElement(nodes, "constant", name=constant, consttype=kind, value=text, x="1.0", y=decimal(row))
     for key, tokens in export.places():
         marking = {"marking": _integer(tokens)} if tokens != 0 else {}
-        if export.net[str(key)].declared.get("continuous"):
+        if isinstance(key, str) and export.net[key].declared.get("continuous"):
             marking = {"type": "CONTINUOUS", "marking": spell(tokens, decimal)}
         SubElement(nodes, "place", {"name": export.ids[key], **marking, **_position(key, export)})
     for transition in export.net.transitions:

@@ -10,9 +10,8 @@ from petrisched.formats.nets.drafts.draft import Draft, Link, Measure, Node, Par
 from petrisched.formats.nets.drafts.element import Element
 from petrisched.formats.nets.drafts.formulas import read_foreign
 from petrisched.formats.nets.drafts.measures import read_index
-from petrisched.formats.nets.drafts.trees import parts_of
 from petrisched.formats.nets.xml.pnml_features import COLOURS
-from petrisched.net import Deterministic, Reward, Uniform, Value, places_in
+from petrisched.net import Deterministic, Reward, Uniform, Value, parts_of, places_in
 
 _ARCS = ("arc", "inhibit")
 _TRANSITIONS = ("immediateTransition", "exponentialTransition", "deterministicTransition", "generalTransition")
@@ -81,16 +80,17 @@ def _timing(draft: Draft, element: Element) -> dict[str, Any]:
         if servers == 1 or not places_in(mean):
             return {"mean": mean, "servers": servers}
         feature = "delays that depend on the marking under infinite servers"
-    elif policy != "PRD":
-        feature = "times that resume or repeat after an interruption"
+    elif policy not in ("PRD", "PRS"):
+        feature = "times that repeat identically after an interruption"
     elif element.tag == "generalTransition":
         if ends := _UNIFORM.fullmatch(text):
-            return {"delay": Timing(Uniform, tuple(_formula(end, "its delay", 0) for end in ends.groups()))}
+            low_and_high = tuple(_formula(end, "its delay", 0) for end in ends.groups())
+            return {"delay": Timing(Uniform, low_and_high), "resume": policy == "PRS"}
         feature = "general distributions other than UNIFORM(low, high)"
     elif places_in(time := _formula(text, "its delay", 1)):
         feature = "fixed times that depend on the marking"
     else:
-        return {"delay": Timing(Deterministic, (time,))}
+        return {"delay": Timing(Deterministic, (time,)), "resume": policy == "PRS"}
     draft.drop_timing(feature, f"its delay is {text[:60]!r}, under the policy {policy}")
     return {}
 
