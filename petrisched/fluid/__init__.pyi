@@ -4,6 +4,9 @@ from .bound import fluid_bound as fluid_bound
 from .delay import DelayProgram as DelayProgram
 from .relaxation import Lookahead as Lookahead
 from .relaxation import Relaxation as Relaxation
+from .stability import endless_arrivals as endless_arrivals
+from .stability import require_stable as require_stable
+from .stability import resource_loads as resource_loads
 from .start import starting_fluid as starting_fluid
 from .trajectory import Trajectory as Trajectory
 from .uncontrolled import UncontrolledTrajectory as UncontrolledTrajectory
