@@ -22,6 +22,7 @@ class Problem:
     siphon_gmecs: those that keep every siphon marked, where the structure alone gives them.
     safe_states: the number of safe states of the stages, once a method has counted them.
     obstacle: what the methods on stages found in the way, as the start of a sentence.
+    in_any_order: whether it must be live in any order of firing, since its times and priorities stand for nothing.
     """
 
     net: Net
@@ -32,6 +33,7 @@ class Problem:
     siphon_gmecs: list[Gmec] | None = None
     safe_states: int | None = None
     obstacle: str = ""
+    in_any_order: bool = False
 
 
 @dataclass(frozen=True)

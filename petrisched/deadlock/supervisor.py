@@ -12,9 +12,10 @@ from petrisched._support.text import counted, table
 from petrisched.deadlock.gmecs.monitors import add_monitors, add_user_gmecs, key_of
 from petrisched.deadlock.methods import choose_methods
 from petrisched.deadlock.problem import Design
+from petrisched.deadlock.reduction.design import design_by_reduction, wants_reducing
 from petrisched.deadlock.supervision import Supervision
 from petrisched.deadlock.synthesis import pose_problem, synthesize
-from petrisched.errors import ModelError
+from petrisched.errors import LimitError, ModelError, StructureError
 from petrisched.net import Constraint, Net, copy_into, in_words, memoized
 from petrisched.plants import Plant
 from petrisched.states import MAX_STATES
@@ -100,6 +101,7 @@ def supervise(
     For a resource allocation system, such as an S3PR or S4PR net, the monitors come from its siphons where that is
     provably maximally permissive. Otherwise the safe states are listed, and separated from the unsafe ones by as few
     GMECs as can be found. Any other net, such as one with assembly or batches, gets them from its reachability graph.
+    Failures, set-ups, preemption and queues with unlimited room are reduced away first, so the net may be unbounded.
 
     So does a net in which a formula over the marking may disable a transition; its monitors count only places with
     constant arcs. A net with formulas and too many markings comes back unchanged, with the method "unchecked".
@@ -158,11 +160,30 @@ def supervise(
     max_states, result = whole(max_states, "the most states", 1), copy_into(SupervisedNet(net.name), net)
 
     add_user_gmecs(result, user_gmecs)
-    problem = pose_problem(result, max_states, fewest)
-    methods = choose_methods(problem)
-    design = synthesize(problem, methods)
+    design = _design(result, max_states, fewest)
     monitors = add_monitors(result, design.constraints)
     return _with_supervision(result, _describe(design, monitors))
+
+
+def _design(net: Net, max_states: int, fewest: bool) -> Design:
+    """From the net itself or from its reduction: first the one that suits it, and the other if that one fails."""
+
+    def directly(net: Net, max_states: int, fewest: bool) -> Design:
+        problem = pose_problem(net, max_states, fewest)
+        return synthesize(problem, choose_methods(problem))
+
+    failures: list[StructureError | LimitError] = []
+    for way in (design_by_reduction, directly) if wants_reducing(net) else (directly, design_by_reduction):
+        try:
+            if design := way(net, max_states, fewest):
+                return design
+        except StructureError as error:
+            if way is directly and not failures:
+                raise
+            failures.insert(0, error)  # the net's own firing sequences explain it best
+        except LimitError as error:
+            failures.append(error)
+    raise failures[0]
 
 
 def _checked_input(

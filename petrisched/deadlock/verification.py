@@ -50,7 +50,7 @@ def _is_live_with(problem: Problem, design: Design) -> bool:
     net, limit = problem.net.copy(), problem.max_states
     add_monitors(net, design.constraints)
     try:
-        found = behaviour(net, max_markings=limit)
+        found = behaviour(net, untimed=problem.in_any_order, max_markings=limit)
         return found.live or (not found.deadlock and behaviour(net, untimed=True, max_markings=limit).live)
     except LimitError:
         return False

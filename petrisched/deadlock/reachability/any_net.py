@@ -35,14 +35,15 @@ def design_from_graph(problem: Problem) -> Design:
     if not net.transitions:
         return none_needed("it has no transitions")
     try:
-        if not problem.is_allocation_system:
+        if not (problem.is_allocation_system or problem.in_any_order):
             if behaviour(net, max_markings=problem.max_states).live:
                 return none_needed()
             starves = True
         graph = _untimed_graph(net, problem.max_states)
     except UnboundedError as error:
         lowest = min(transition.priority for transition in net.transitions)
-        starves |= not problem.is_allocation_system and min(net[name].priority for name in error.cycle) > lowest
+        has_priorities = not (problem.is_allocation_system or problem.in_any_order)
+        starves |= has_priorities and min(net[name].priority for name in error.cycle) > lowest
         return _for_unbounded_net(problem, error, starves)
     except LimitError:
         return _for_large_net(problem)
@@ -77,7 +78,7 @@ def review(problem: Problem, design: Design) -> Design:
         return design.claiming(note=_PREEMPTS)
     if (count := int(kept.sum())) == safe:
         if safe == len(graph):
-            return none_needed(_STARVES)
+            return none_needed(None if problem.in_any_order else _STARVES)
         if design.supervision.maximally_permissive:
             return design
         return design.claiming(maximally_permissive=True, safe_states=None, kept_states=None)
@@ -102,7 +103,9 @@ def _search(problem: Problem, graph: MarkingGraph, seconds: float = _SECONDS_FOR
     search, note = LiveSearch(graph, Liveness.UNTIMED, seconds), None
     found = search.run()
     failure = _Outcome(None, exhausted=found is None and search.complete)
-    if found is not None and len(graph.starving(found.kept)):
+    if problem.in_any_order and found is None:
+        return failure
+    if found is not None and not problem.in_any_order and len(graph.starving(found.kept)):
         note = _STARVES
         if not problem.is_allocation_system:
             if (both := LiveSearch(graph, Liveness.BOTH, _SECONDS_FOR_A_TRY).run()) is not None:
@@ -169,7 +172,7 @@ def _for_large_net(problem: Problem) -> Design:
     net, limit = problem.net, problem.max_states
     _require_no_structural_obstacle(net)
     with suppress(LimitError):
-        if problem.is_allocation_system and behaviour(net, max_markings=limit).live:
+        if problem.is_allocation_system and not problem.in_any_order and behaviour(net, max_markings=limit).live:
             return none_needed()
     if found := _within_caps(problem, (), f"the net has over {limit:,} markings without them"):
         return found

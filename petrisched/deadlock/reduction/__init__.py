@@ -1,0 +1,1 @@
+"""Supervision through a smaller net with the same deadlocks."""
