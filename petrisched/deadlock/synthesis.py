@@ -20,7 +20,7 @@ from petrisched.deadlock.methods import Method
 from petrisched.deadlock.problem import Design, Problem, none_needed
 from petrisched.deadlock.verification import verified
 from petrisched.errors import SolverError, StructureError
-from petrisched.net import Net
+from petrisched.net import Net, Role
 from petrisched.structure import may_be_disabled, processes
 
 
@@ -31,8 +31,8 @@ class NoMonitorsFoundError(StructureError):
 def pose_problem(net: Net, max_states: int, fewest: bool) -> Problem:
     """Reads the net as a resource allocation system, if it is one."""
     problem = Problem(net, max_states, fewest)
-    if may_be_disabled(net).any():  # the stages would not show the deadlocks that this adds
-        return problem
+    if may_be_disabled(net).any() or any(place.role == Role.FAMILY for place in net.places):
+        return problem  # the stages would not show the deadlocks that these add
     try:
         processes(net)
     except StructureError:

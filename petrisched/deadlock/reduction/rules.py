@@ -58,7 +58,7 @@ class Reduction:
             self._review(place)
         rules = (
             *(self._drop_repeated_moves, self._drop_endless_supply, self._drop_drain, self._merge_timed_cycle),
-            *(self._follow_only_way, self._drop_server, self._merge_twins),
+            *(self._follow_restart, self._follow_only_way, self._drop_server, self._merge_twins),
         )
         while self.pending:
             self.is_pending.remove(place := self.pending.popleft())
@@ -101,6 +101,11 @@ class Reduction:
             self._link(number)
         return True
 
+    def _replace_all(self, places: list[int], by: Mapping[int, int]) -> bool:
+        for place in places:
+            self._replace(place, by)
+        return bool(places)
+
     def _only_way(self, place: int) -> Move | None:
         ways = [self.moves[number] for number in self.takers[place]] if len(self.takers[place]) == 1 else []
         return next((move for move in ways if move.is_free and place not in move.post), None)
@@ -135,7 +140,7 @@ class Reduction:
         for number in self.takers[place] if len(self.takers[place]) == 1 else ():
             move = self.moves[number]
             if not move.post and all(len(self.takers[other]) == 1 and self.givers[other] for other in move.pre):
-                return all([self._replace(other, {}) for other in list(move.pre)])
+                return self._replace_all(list(move.pre), {})
         return False
 
     def _merge_timed_cycle(self, place: int) -> bool:
@@ -153,12 +158,17 @@ class Reduction:
         if len(self.takers[place]) < 2 and self._only_way(place) and not self._would_loop(place):
             return False  # the next rule is quicker
         cycle = reach(self.takers) & reach(self.givers) - {place}
-        return any([self._replace(other, {place: 1}) for other in sorted(cycle)])
+        return self._replace_all(sorted(cycle), {place: 1})
 
     def _would_loop(self, place: int) -> bool:
         """Whether, with its only way on, a move into the place would give back something that it takes."""
         onward = self.moves[next(iter(self.takers[place]))].post
         return any(not onward.keys().isdisjoint(self.moves[number].pre) for number in self.givers[place])
+
+    def _follow_restart(self, place: int) -> bool:
+        """First the place to which a transition that is set aside sends parts back from here, so that the two merge."""
+        back = {other for e in self.set_aside.values() if e[place] < 0 for other, n in e.items() if n > 0}
+        return any(self._drop_repeated_moves(other) or self._follow_only_way(other) for other in sorted(back))
 
     def _follow_only_way(self, place: int) -> bool:
         """The token counts as gone on already. Where that would hide a resource's use, the move is only left alone."""
@@ -198,7 +208,7 @@ class Reduction:
         stage = self.net.places[place].stage
         others = [other for other in self.stages[stage] if other != place and other in self.tokens] if stage else []
         own = ways(place) if others else None
-        return any([self._replace(other, {place: 1}) for other in others if own and ways(other) == own])
+        return self._replace_all([other for other in others if own and ways(other) == own], {place: 1})
 
     # Results
 
