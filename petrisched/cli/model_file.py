@@ -66,15 +66,16 @@ class ModelFile:
         if self.no_times and isinstance(model, ps.Net):
             raise ModelError("--no-times is for a line, a system or a shop; `analyze --untimed` ignores a net's times")
         net = model if isinstance(model, ps.Net) else model.to_net(timed=not self.no_times)
-        return net.with_output(dict.fromkeys(self.output, 1.0)) if self.output else net, net is not model
+        may_deadlock = not isinstance(model, ps.Net | ps.Fab)  # a fab's queues are unlimited
+        return net.with_output(dict.fromkeys(self.output, 1.0)) if self.output else net, may_deadlock
 
     def plant(self) -> Net:
         """Without any monitors added."""
         return self._compiled()[0]
 
     def net(self) -> Net:
-        net, was_compiled = self._compiled()
-        if self.monitors or (self.monitors is None and (self.constraint or was_compiled)):
+        net, may_deadlock = self._compiled()
+        if self.monitors or (self.monitors is None and (self.constraint or may_deadlock)):
             return ps.supervise(net, self.constraint or ())
         if self.constraint:
             raise ModelError("a constraint is a monitor, so --constraint cannot go with --no-monitors")

@@ -17,9 +17,9 @@ from petrisched.errors import ModelError, PetrischedError
 if TYPE_CHECKING:
     from petrisched.formats.source import SourceFile
     from petrisched.net import Net
-    from petrisched.plants import Line, Shop, System
+    from petrisched.plants import Fab, Line, Shop, System
 
-Model: TypeAlias = "Net | Line | System | Shop"
+Model: TypeAlias = "Net | Line | System | Shop | Fab"
 
 
 class _Formats(Registry["FileFormat"]):

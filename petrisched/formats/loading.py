@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -13,7 +14,7 @@ from petrisched.formats.recognition import format_of
 from petrisched.formats.shared.text import naming
 from petrisched.formats.source import SourceFile
 from petrisched.net import Net
-from petrisched.plants import Line, Shop, System
+from petrisched.plants import Fab, Line, Shop, System
 
 _EXAMPLE = "example:"
 
@@ -39,15 +40,15 @@ def load(
     format: str | None = None,
     shop_format: str | None = None,
     untimed: bool = False,
-) -> Net | Line | System | Shop:
+) -> Net | Line | System | Shop | Fab:
     """The model in a file.
 
     Parameters
     ----------
     path
         A net in PNML, PIPE or GreatSPN format; a line, system or shop in TOML; a shop in JSPLIB, Taillard or FJSPLIB
-        format; a line or shop as a routing sheet; a Python file, which is run; a file in a registered `FileFormat`; or
-        `example:NAME`.
+        format; a line or shop as a routing sheet; a Python file, which is run; a file in a registered `FileFormat`; a
+        folder with a fab in SMT2020 files; or `example:NAME`.
     parameters
         Values for the model's named parameters.
     net_name
@@ -63,7 +64,7 @@ def load(
 
     Returns
     -------
-    Net, Line, System or Shop
+    Net, Line, System, Shop or Fab
 
     Raises
     ------
@@ -82,16 +83,29 @@ def load(
     if len({reader.name for reader in named}) > 1:
         raise ModelError("shop_format is another name for format; give one of them")
     with naming(file := locate(path)):
+        if not named and os.path.isdir(file):  # noqa: PTH112 - Path.is_dir raises for a name that is too long
+            return _read_folder(file, parameters or {}, net_name)
         chosen = named[0].name if named else None
         source = SourceFile(file, parameters, net_name=net_name, format=chosen, untimed=untimed)
         return _read(named[0] if named else format_of(source), source)
+
+
+def _read_folder(folder: Path, parameters: Mapping[str, float], net_name: str | None) -> Fab:
+    from petrisched.formats.plants.smt2020.reader import read_fab
+
+    fab = read_fab(folder)
+    if parameters:
+        raise ModelError(unknown("parameter", next(iter(parameters)), ()))
+    if net_name not in (None, fab.name):
+        raise ModelError(unknown("net", net_name, [fab.name]))
+    return fab
 
 
 def _read(reader: FileFormat, source: SourceFile) -> Model:
     with calling(reader):
         found = reader.read(source)
     model = _picked(found, source.net_name) if isinstance(found, Mapping) else found
-    if not isinstance(model, Net | Line | System | Shop):
+    if not isinstance(model, Net | Line | System | Shop | Fab):
         raise ModelError(f"the format {reader.name!r} must read a Net, Line, System or Shop, and gave {model!r}")
     if source.parameters and not reader.reads_parameters:
         if not isinstance(model, Net):

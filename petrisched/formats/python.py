@@ -31,7 +31,7 @@ class Python(FileFormat):
 
 def _model_in(path: Path, values: Mapping[str, float]) -> Model:
     from petrisched.net import Net
-    from petrisched.plants import Line, Shop, System
+    from petrisched.plants import Fab, Line, Shop, System
 
     folder = str(path.resolve().parent)
     sys.path.insert(0, folder)  # as for a script, so that it can import its neighbours
@@ -49,7 +49,7 @@ def _model_in(path: Path, values: Mapping[str, float]) -> Model:
         sys.path.remove(folder)
 
     given = (names.get(name) for name in ("net", "line", "system", "shop"))
-    if (model := next((model for model in given if isinstance(model, Net | Line | System | Shop)), None)) is None:
+    if (model := next((model for model in given if isinstance(model, Net | Line | System | Shop | Fab)), None)) is None:
         raise ModelError(f"{path}: no model here: the file must set `net`, `line`, `system` or `shop` to one")
     if not values:
         return model

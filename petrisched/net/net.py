@@ -61,6 +61,9 @@ class Net:
     Marking({'up': 1, 'down': 2})
     """
 
+    notes: tuple[str, ...] = ()
+    """Sentences on what the net approximates or leaves out of the system that it stands for. Results repeat them."""
+
     def __init__(self, name: str = "net") -> None:
         self.name = name_of(name, "a net's name")
         self._places: dict[str, Place] = {}

@@ -26,7 +26,8 @@ class Role(StrEnum):
 
     Parts are `waiting` for an operation, `processing`, or `blocked` after one, or they wait on a resource for its
     `setup` or its `repair`. An `idle` place limits the parts of a product, and `ratio` places keep the mix. A `family`
-    place counts those free units of a `resource` that are set up for one family.
+    place counts those free units of a `resource` that are set up for one family. A `counter` counts anything else,
+    such as the wafers since a maintenance.
     """
 
     WAITING = "waiting"
@@ -39,6 +40,7 @@ class Role(StrEnum):
     SETUP = "setup"
     REPAIR = "repair"
     FAMILY = "family"
+    COUNTER = "counter"
 
 
 PROCESS_ROLES = frozenset({Role.WAITING, Role.PROCESSING, Role.BLOCKED, Role.SETUP, Role.REPAIR})

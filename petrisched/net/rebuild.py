@@ -29,7 +29,7 @@ def copy_into(
     without: Collection[str] = (),
 ) -> Target:
     """Fills the empty net `target`. Places and transitions keep their order. `without` names monitors to leave out."""
-    values = values or {}
+    values, target.notes = values or {}, source.notes
     for name in values:
         if name not in source._definitions:
             raise ModelError(unknown("parameter", name, source._definitions))

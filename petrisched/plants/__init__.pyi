@@ -1,3 +1,8 @@
+from .fab.fab import Fab as Fab
+from .fab.records import FabStep as FabStep
+from .fab.records import LotType as LotType
+from .fab.records import Outage as Outage
+from .fab.records import ToolGroup as ToolGroup
 from .handling import BUFFER as BUFFER
 from .handling import IN as IN
 from .handling import OUT as OUT

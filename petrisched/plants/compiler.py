@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 
 from petrisched.errors import LimitError, ModelError
 from petrisched.net import Net, Role
@@ -31,7 +32,7 @@ def compile_net(
     writers: dict[str, RouteWriter] = {}
     for key in products:
         writers[key] = RouteWriter(wiring, key, products, writers)
-    try:
+    with distinct_names("resource, product or stage"):
         for writer in writers.values():
             writer.add_places()
         nodes = [node for routing in products.values() for node in routing.nodes]
@@ -45,12 +46,19 @@ def compile_net(
             writer.add_transitions()
         if len(rationed := [writer for writer in writers.values() if writer.routing.ratio]) > 1:
             _keep_ratios(net, rationed, open_lots)
+    return net
+
+
+@contextmanager
+def distinct_names(owners: str) -> Iterator[None]:
+    """Turns the net's complaint of a name that it has already into one about the plant."""
+    try:
+        yield
     except ModelError as error:
         if "already has a" not in str(error):
             raise
         clash = str(error).partition("already has a ")[2].partition("; net[")[0]
-        raise ModelError(f"the net would have the {clash} twice; rename that resource, product or stage") from None
-    return net
+        raise ModelError(f"the net would have the {clash} twice; rename that {owners}") from None
 
 
 def _check_size(routings: Sequence[Routing], timed: bool) -> None:

@@ -291,8 +291,9 @@ def proceed(state: State, formulas: Formulas | None) -> int:
                 impulse = impulses[k]
                 if impulse.transition == number:
                     impulse.total += value_at(formulas.code, impulse.formula, tokens, formulas.stack)
+        status.latest = number
         if names_servers:
-            status.latest, status.server = number, server
+            status.server = server
             if len(state.log):
                 entry = state.log[status.logged]
                 entry.time, entry.transition, entry.server = status.now, number, max(server, -(2**31))

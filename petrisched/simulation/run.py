@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import zlib
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
@@ -45,7 +46,10 @@ class Overflow(LimitError):
 
 
 class Driver(Protocol):
-    """Advances a run under a policy. One that is `parallel` may serve several runs at once."""
+    """Advances a run under a policy. One that is `parallel` may serve several runs at once.
+
+    One that has `watches_immediates` set finds the enabled immediate transitions by itself, so the run does not.
+    """
 
     parallel: bool
     memory: tuple[int, int]
@@ -156,6 +160,14 @@ class Blueprint:
         names = [name.encode(errors="replace") for name in net.transition_names]
         self.keys: Words = np.array([zlib.crc32(name) << 32 | zlib.crc32(name[::-1]) for name in names], np.uint64)
 
+    @cached_property
+    def timed_watches(self) -> tuple[Any, Any]:
+        """The places and their watches, without those of the immediate transitions."""
+        kept, places = self.net.arrays.timed[self.watches["transition"]], self.places.copy()
+        for bound in ("first", "last"):
+            places[bound] = starts_of(kept)[places[bound]]
+        return places, self.watches[kept]
+
 
 def _mixed(words: Words) -> Words:
     for multiplier in (0xFF51AFD7ED558CCD, 0xC4CEB9FE1A85EC53, 1):
@@ -186,6 +198,10 @@ class Run:
         transitions["unmet"] = np.bincount(arrays.transition[arrays.unmet(tokens)], minlength=count)
         if driver is None:
             transitions["unmet"] += arrays.optional  # weights never fire these
+        places, watches = blueprint.places, blueprint.watches
+        if getattr(driver, "watches_immediates", False):
+            places, watches = blueprint.timed_watches
+            transitions["unmet"] += ~arrays.timed
         ages = blueprint.ages.copy()
         ages["stream"] = _mixed(blueprint.keys ^ salts[2])[: len(ages)]
         clocks = np.zeros(count, CLOCK)
@@ -202,7 +218,7 @@ class Run:
             formulas, earned["formula"] = with_more_formulas(self.net, formulas, [term.formula for term in impulses])
             earned["transition"] = [self.net[str(term.transition)].index for term in impulses]
         self.state = engine.State(
-            *(status, tokens, blueprint.places.copy(), transitions, laws.effects, blueprint.watches),
+            *(status, tokens, places.copy(), transitions, laws.effects, watches),
             *self._agenda(clocks),
             ready=np.zeros(count, np.int32),
             dirty=np.arange(count, dtype=np.int32),

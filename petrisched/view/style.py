@@ -25,6 +25,7 @@ _PALETTE = {
     Role.RESOURCE: [("#1f5fa8", "#dbe9f9"), ("#1b7f5c", "#d9f2e7"), ("#6b4fa8", "#e8e1f6"), ("#0f7c8c", "#d7f0f3")],
     Role.MONITOR: [("#c23b22", "#fbe0da"), ("#c26a00", "#fdebd3"), ("#a8326f", "#f8dfec")],
     Role.IDLE: [("#777777", "#eeeeee")],
+    Role.COUNTER: [("#777777", "#eeeeee")],
     Role.RATIO: [("#7a6a1f", "#f1edd2")],
     Role.FAMILY: [("#8a5a2b", "#f3e6d8")],
 }

@@ -21,7 +21,7 @@ from petrisched.policies.compiled.preference_kernels import Preference, Tally
 from petrisched.policies.compiled.search_kernels import FAILED, PROGRESS, Search
 from petrisched.policies.compiled.waiting_parts import COLUMNS, NO_MOVES, Moves
 from petrisched.policies.protocol import NetPolicy
-from petrisched.simulation import DECIDE, MAX_PLAN, Blueprint, State
+from petrisched.simulation import DECIDE, MAX_PLAN, Blueprint, Driver, State
 from petrisched.states import Action, Decision, action_to
 from petrisched.structure import complete_marking
 
@@ -185,5 +185,5 @@ class CompiledPolicy(NetPolicy):
     def _choose_many(self, markings: Ints) -> Ints:
         return self._chooser.choose_many(self._preference, markings)
 
-    def _driver(self, exploration: float = 0.0) -> SearchDriver:
+    def _driver(self, exploration: float = 0.0) -> Driver:
         return SearchDriver(self._chooser, self._preference, exploration)

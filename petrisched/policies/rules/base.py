@@ -18,12 +18,15 @@ from petrisched.errors import ModelError, StructureError
 from petrisched.net import Marking, Net, Role
 from petrisched.policies.compiled.chooser import CompiledPolicy, SearchDriver
 from petrisched.policies.compiled.features import Polynomial, forms_of
+from petrisched.policies.compiled.greedy import GreedyDriver
 from petrisched.policies.compiled.preference_kernels import Preference
 from petrisched.policies.compiled.preferences import ranking, with_value
 from petrisched.policies.compiled.waiting_parts import NO_MOVES, moves_of, table_of
 from petrisched.policies.protocol import NetPolicy
 from petrisched.policies.registry import POLICIES
+from petrisched.policies.rules.large_nets import greedy_driver, is_decided_greedily, labelled_operations
 from petrisched.policies.rules.operations import NetOperation, named_operations
+from petrisched.simulation import Driver
 from petrisched.states import Action, Decision
 from petrisched.structure import OUTSIDE, infer_roles, operations, processes
 
@@ -51,6 +54,7 @@ class RulePolicy(CompiledPolicy):
 
     _is_stand_in = True
     _moves = NO_MOVES
+    _is_greedy = False
 
     def __init__(self, net: Net, rule: str) -> None:
         if rule not in POLICIES or not issubclass(cls := POLICIES[rule], DispatchingRule):
@@ -59,14 +63,17 @@ class RulePolicy(CompiledPolicy):
         self._rule: DispatchingRule = (made := cls(net))
         super().__init__(net, rule)
         self.needs_arrivals, self._traits = made.needs_arrivals, made._traits
-        self._moves, self._is_compiled = made._moves, made._is_compiled
+        self._moves, self._is_compiled, self._is_greedy = made._moves, made._is_compiled, made._is_greedy
 
     def __call__(self, decision: Decision, /) -> Action:
         if not self.needs_arrivals:
             return super().__call__(decision)
         if decision.arrivals is None:
             raise self._no_arrivals()
-        parts = table_of(len(self.net.places), [self.net.get_place(name).index for name in decision.arrivals])
+        arrivals = [self.net.get_place(name).index for name in decision.arrivals]
+        if self._is_greedy:
+            return self._greedy.action(self.net.marking(decision.marking).to_array(), arrivals)
+        parts = table_of(len(self.net.places), arrivals)
         return self._chooser.action(self._preference, self.net.marking(decision.marking).to_array(), parts)[0]
 
     def to_data(self) -> dict[str, Any]:
@@ -94,10 +101,16 @@ class RulePolicy(CompiledPolicy):
     def _ranking(self) -> tuple[Preference, list[int]]:
         return self._rule._ranking
 
+    @cached_property
+    def _greedy(self) -> GreedyDriver:
+        return self._rule._greedy
+
     def _keys_at(self, marking: Marking) -> Floats:
         return self._rule._keys_at(marking)
 
     def _action(self, tokens: Ints) -> Action:
+        if self._is_greedy:
+            return self._greedy.action(tokens)
         action, has_choice = self._chooser.action(self._preference, tokens)
         if self._is_compiled or not has_choice:
             return action
@@ -110,11 +123,13 @@ class RulePolicy(CompiledPolicy):
     def _choose_many(self, markings: Ints) -> Ints:
         if self.needs_arrivals:
             raise self._no_arrivals()
-        if self._is_compiled:
+        if self._is_compiled and not self._is_greedy:
             return super()._choose_many(markings)
         return np.array([self._action(tokens).marking.to_array() for tokens in markings])
 
-    def _driver(self, exploration: float = 0.0) -> SearchDriver:
+    def _driver(self, exploration: float = 0.0) -> Driver:
+        if self._is_greedy:
+            return self._greedy
         return SearchDriver(self._chooser, self._preference, exploration, self._moves)
 
     def _no_arrivals(self) -> StructureError:
@@ -165,9 +180,11 @@ class DispatchingRule(RulePolicy):
     def __init__(self, net: Net) -> None:
         NetPolicy.__init__(self, net)
         self._check_class()
-        self.operations = named_operations(self.net)
+        has_fixed_keys = not any(map(self._defines, ("linear_key", "dynamic_key", "_action_value")))
+        self._is_greedy = is_decided_greedily(self.net, self.name, has_fixed_keys)
+        self.operations = labelled_operations(self.net) if self._is_greedy else named_operations(self.net)
         self._is_compiled = not self._defines("dynamic_key")
-        if self.needs_arrivals:
+        if self.needs_arrivals and not self._is_greedy:
             self._moves = moves_of(self.net)
             _warn_of_parts_without_age(self.net, self.name)
 
@@ -278,6 +295,10 @@ class DispatchingRule(RulePolicy):
             preference = preference._replace(arrivals=forms_of(dict.fromkeys(each.before, 1.0) for each in ranked))
         value = self._action_value()
         return preference if value is None else with_value(preference, value), order
+
+    @cached_property
+    def _greedy(self) -> GreedyDriver:
+        return greedy_driver(self.net, self._ranked, self.needs_arrivals)
 
     def _linear_form(self, operation: NetOperation) -> dict[int, float]:
         if not isinstance(weights := self.linear_key(operation), Mapping):

@@ -33,6 +33,7 @@ _KEY = (
 _GROUPS = {
     Role.RESOURCE: "Resources",
     Role.FAMILY: "Set-up families",
+    Role.COUNTER: "Counters",
     Role.IDLE: "Limits on parts",
     Role.RATIO: "Product mix",
     Role.MONITOR: "Monitors",

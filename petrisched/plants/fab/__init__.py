@@ -1,0 +1,1 @@
+"""A wafer fab: its description, and the patterns of its net."""
