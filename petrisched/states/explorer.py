@@ -150,12 +150,13 @@ class Explorer:
         self.packing = packing
         self.packed_rule = packing.compile(self.net.arrays, self.order)
 
-    def run(self, tokens: Ints) -> StateSpace:
+    def run(self, tokens: Ints, nearest: int = NO_LIMIT) -> StateSpace:
+        """With `nearest`, only that many markings get their arcs, and the net need not be bounded."""
         if not self.packing.fits(tokens):
             self.use(Packing.narrowest(self.net.arrays, tokens, at_least=self.packing))
-        search = GraphSearch(self, tokens)
+        search = GraphSearch(self, tokens, past_growth=nearest < NO_LIMIT)
         try:
-            return search.finish()
+            return search.finish(nearest)
         except MemoryError:
             raise search.too_large("memory ran out") from None
 
@@ -176,10 +177,10 @@ class GraphSearch:
         self.labels: Ints = np.zeros(size, np.min_scalar_type(max(len(self.net.transitions) - 1, 0)))
         self.rehash()
 
-    def finish(self) -> StateSpace:
+    def finish(self, nearest: int = NO_LIMIT) -> StateSpace:
         explorer = self.explorer
         next_pump_check = 1024
-        while self.done < self.found:
+        while self.done < min(self.found, nearest):
             self.make_room()
             stride = 1 + _WORK_BETWEEN_REPORTS // (len(explorer.order) + 8 * explorer.packing.words)
             status, self.done, self.found, source, transition = search_kernel.expand(
@@ -196,7 +197,7 @@ class GraphSearch:
                 self.labels,
                 self.done,
                 self.found,
-                min(self.done + stride, explorer.limit + 1),
+                min(self.done + stride, explorer.limit + 1, nearest),
             )
             if status == search_kernel.OVERFLOW:
                 self.widen(source, transition)
@@ -210,6 +211,7 @@ class GraphSearch:
                 raise self.too_large(f"the limit is {explorer.limit:,} (max_markings, or --max-markings)")
             if self.found > 10_000:
                 report(f"Exploring markings: {self.found:,}")
+        self.starts[self.done : self.found + 1] = self.starts[self.done]
         self.resize(self.found, int(self.starts[self.found]))
         return self.space()
 
