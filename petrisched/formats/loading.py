@@ -29,7 +29,7 @@ def examples() -> dict[str, Path]:
     """
     package = Path(__file__).resolve().parents[1]
     folder = package / "nets" if (package / "nets").is_dir() else package.parent / "nets"
-    return {path.stem: path for path in sorted(folder.glob("*.*")) if path.suffix in (".toml", ".py")}
+    return {path.stem: path for path in sorted(folder.glob("*.*")) if path.suffix in (".toml", ".py", ".csv")}
 
 
 def load(
@@ -47,7 +47,7 @@ def load(
     ----------
     path
         A net in PNML, PIPE or GreatSPN format; a line, system or shop in TOML; a shop in JSPLIB, Taillard or FJSPLIB
-        format; a line or shop as a routing sheet; a Python file, which is run; a file in a registered `FileFormat`; a
+        format; a routing sheet in CSV or xlsx; a Python file, which is run; a file in a registered `FileFormat`; a
         folder with a fab in SMT2020 files; or `example:NAME`.
     parameters
         Values for the model's named parameters.

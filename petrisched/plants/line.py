@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any, Literal
 
 from petrisched._support.checks import name_of, numbered, positive, whole
 from petrisched._support.text import counted, listing, unknown
 from petrisched.errors import ModelError
-from petrisched.net import Net
+from petrisched.net import Delay, Net
+from petrisched.plants.line_features import checked_features
 from petrisched.plants.plant import Plant
-from petrisched.plants.products import Stage
+from petrisched.plants.products import Product, Stage
 from petrisched.plants.system import System
 
 MAX_STAGES = 2000
@@ -18,10 +21,10 @@ MAX_STAGES = 2000
 
 @dataclass(frozen=True, init=False)
 class Line(Plant):
-    """A capacitated re-entrant line: one product, with exponential times and an endless supply of parts.
+    """A capacitated re-entrant line: one product, with exponential times, whose route may visit a station many times.
 
     A part is loaded only onto a free server, keeps its slot until it has one at the next station, and leaves at once
-    after its last stage.
+    after its last stage. Without `arrivals`, parts never run out.
 
     Parameters
     ----------
@@ -30,7 +33,8 @@ class Line(Plant):
     times
         The mean processing time of each stage.
     buffers
-        Each station's slots, including those of parts in process. One number stands for all stations.
+        Each station's slots, including those of parts in process, or "unlimited" or `math.inf`. One value stands for
+        all stations.
     rates
         The processing rate of each stage, in place of `times`.
     servers
@@ -39,6 +43,24 @@ class Line(Plant):
         Linear inequalities such as "stage1 + stage2 <= 2", which become monitors.
     name
         The name of the line and of its net.
+    arrivals
+        The rate of Poisson arrivals. A part is in the line from its arrival, and waits to be loaded.
+    limit
+        The most parts in the line at once: a cap on work in process (CONWIP). An arrival that finds as many is lost.
+    cost
+        The holding cost, for each part and unit of time in the line.
+    failures
+        For a station, `{"up": ..., "down": ...}`: the mean time of a server's work between failures, and the mean time
+        or the delay of its repair. The part stays on the server, and resumes after the repair.
+    setups
+        For a station, the mean time or the delay in which a server changes over between the families of its stages.
+    preemptive
+        The stations at which a policy may send a part in process back to wait. It keeps its slot.
+    batch
+        The parts that start together on one server: one number for each stage, or a dict by the stages' numbers, from
+        1. Each part has its own slot.
+    setup
+        The family of each stage, in the same forms. A stage with None or "" takes a server as it is set up.
 
     References
     ----------
@@ -53,27 +75,43 @@ class Line(Plant):
 
     route: tuple[str, ...]
     times: tuple[float, ...]
-    buffers: Mapping[str, int]
+    buffers: Mapping[str, float]
     servers: Mapping[str, int]
     constraints: tuple[str, ...]
     name: str
+    arrivals: float | None
+    limit: int | None
+    cost: float
+    failures: Mapping[str, Mapping[str, float | Delay]]
+    setups: Mapping[str, float | Delay]
+    preemptive: tuple[str, ...]
+    batch: tuple[int, ...]
+    setup: tuple[str | None, ...]
 
     def __init__(
         self,
         route: Sequence[str],
         times: Sequence[float] | None = None,
-        buffers: Mapping[str, int] | int | None = None,
+        buffers: Mapping[str, float | Literal["unlimited"]] | float | Literal["unlimited"] | None = None,
         *,
         rates: Sequence[float] | None = None,
         servers: Mapping[str, int] | int = 1,
         constraints: Sequence[str] = (),
         name: str = "line",
+        arrivals: float | None = None,
+        limit: int | None = None,
+        cost: float = 1,
+        failures: Mapping[str, Mapping[str, float | Delay]] | None = None,
+        setups: Mapping[str, float | Delay] | None = None,
+        preemptive: Sequence[str] | str = (),
+        batch: Sequence[int] | Mapping[int, int] | None = None,
+        setup: Sequence[str | None] | Mapping[int, str] | None = None,
     ) -> None:
         stations = tuple(name_of(s, f"route: the station of stage {j}") for j, s in numbered(route, "route"))
         if not 1 <= len(stations) <= MAX_STAGES:
             raise ModelError(f"route: a line has 1 to {MAX_STAGES:,} stages, and this one has {len(stations):,}")
         if buffers is None:
-            raise ModelError(f"buffers: missing; give the slots of {listing(dict.fromkeys(stations))}")
+            raise ModelError(f'buffers: missing; give the slots of {listing(dict.fromkeys(stations))}, or "unlimited"')
         fields = {
             "route": stations,
             "times": _mean_times(times, rates, len(stations)),
@@ -84,8 +122,10 @@ class Line(Plant):
             ),
             "name": name_of(name, "name: the line's name"),
         }
-        for field, value in fields.items():
-            object.__setattr__(self, field, value)
+        vars(self).update(fields)
+        features = {"arrivals": arrivals, "limit": limit, "cost": cost, "failures": failures, "setups": setups}
+        features |= {"preemptive": preemptive, "batch": batch, "setup": setup}
+        vars(self).update(checked_features(stations, self.buffers, features))
         if self.constraints:
             self.to_system()  # which checks them
 
@@ -94,18 +134,49 @@ class Line(Plant):
         """The stations in the order of their first visits."""
         return tuple(dict.fromkeys(self.route))
 
+    def replace(self, **changes: Any) -> Line:
+        """Gives the same line with other arguments, such as another `limit`.
+
+        Parameters
+        ----------
+        **changes
+            Any arguments of `Line`.
+
+        Returns
+        -------
+        Line
+
+        Examples
+        --------
+        >>> Line(["A", "B"], [1, 2], "unlimited", limit=3).replace(limit=5).limit
+        5
+        """
+        return Line(**vars(self) | ({"times": None} if "rates" in changes else {}) | changes)
+
     def to_system(self) -> System:
         """The same line as a system of one product, whose stages hold `W.slots` and use `W.servers` of a station W.
+
+        A station with unlimited room has no `W.slots`. Failures, set-ups and preemption act on `W.servers`.
 
         Returns
         -------
         System
         """
-        stages = zip(self.route, self.times, strict=True)
-        route = [Stage(f"{station}.slots", time, use=f"{station}.servers") for station, time in stages]
         units = {"servers": self.servers, "slots": self.buffers}
-        resources = {f"{station}.{kind}": units[kind][station] for station in self.stations for kind in units}
-        return System({"part": route}, resources, constraints=self.constraints, name=self.name)
+        resources = {f"{s}.{kind}": int(n) for s in self.stations for kind in units if (n := units[kind][s]) < math.inf}
+        route = [
+            Stage([f"{s}.slots"] * (self.buffers[s] < math.inf), time, use=f"{s}.servers", batch=batch, setup=family)
+            for s, time, batch, family in zip(self.route, self.times, self.batch, self.setup, strict=True)
+        ]
+        return System(
+            {"part": Product(route, arrivals=self.arrivals, limit=self.limit, cost=self.cost)},
+            resources,
+            constraints=self.constraints,
+            name=self.name,
+            failures={f"{station}.servers": times for station, times in self.failures.items()},
+            setups={f"{station}.servers": time for station, time in self.setups.items()},
+            preemptive=[f"{station}.servers" for station in self.preemptive],
+        )
 
     def to_net(self, *, timed: bool = True) -> Net:
         """The line's generalized stochastic Petri net (GSPN), without deadlock avoidance; `supervise` adds that.
@@ -138,7 +209,7 @@ def _mean_times(times: object, rates: object, stages: int) -> tuple[float, ...]:
     return tuple(value if rates is None else 1 / value for value in values)
 
 
-def _by_station(given: object, route: tuple[str, ...], key: str, noun: str, default: int | None) -> dict[str, int]:
+def _by_station(given: object, route: tuple[str, ...], key: str, noun: str, default: int | None) -> dict[str, float]:
     stations = dict.fromkeys(route)
     if isinstance(given, list | tuple):
         raise ModelError(f"{key}: expected a number for each station by name, or one number for all, not a list")
@@ -152,4 +223,9 @@ def _by_station(given: object, route: tuple[str, ...], key: str, noun: str, defa
     for station in counts:
         if station not in stations:
             raise ModelError(f"{key}.{station}: not on the route: {unknown('station', station, stations)}")
-    return {s: whole(counts.get(s, default), f"{key}.{s}: the number of {noun}", 1) for s in stations}
+    return {
+        s: math.inf
+        if key == "buffers" and counts[s] in ("unlimited", math.inf)
+        else whole(counts.get(s, default), f"{key}.{s}: the number of {noun}", 1)
+        for s in stations
+    }

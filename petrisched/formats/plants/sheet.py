@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 
 class Sheet(FileFormat):
-    """A line or shop as a routing sheet in CSV or xlsx."""
+    """A line, system or shop as a routing sheet in CSV or xlsx."""
 
     name = "sheet"
     title = "a routing sheet in CSV or xlsx"
@@ -28,12 +28,12 @@ class Sheet(FileFormat):
         return _is_sheet(source) or (not why_no_text(source) and _rows(source) is not None)
 
     def read(self, source: SourceFile) -> Model:
-        from petrisched.formats.plants.shop_sheet import plant_from_rows
+        from petrisched.formats.plants.sheets.kinds import plant_from_rows
 
         if (rows := _rows(source)) is None:
             raise ModelError(
                 "no routing sheet here: expected a header with the columns job, machine and time for a shop,"
-                " or station, time and slots for a line"
+                " or station, time and slots for a line, or product, station, time and arrival rate for a system"
             )
         return plant_from_rows(rows, source.path)
 
@@ -44,7 +44,7 @@ def _is_sheet(source: SourceFile) -> bool:
 
 @once_per_file
 def _rows(source: SourceFile) -> list[SheetRow] | None:
-    from petrisched.formats.plants.shop_sheet import COLUMNS, HEADERS
+    from petrisched.formats.plants.sheets.columns import COLUMNS, HEADERS
     from petrisched.formats.shared.sheets import read_sheet
 
     return read_sheet(source.data, source.path, COLUMNS, *HEADERS)

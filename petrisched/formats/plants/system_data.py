@@ -14,6 +14,7 @@ from petrisched.net import MAX_PHASES, Deterministic, Erlang, Uniform
 from petrisched.plants import MAX_NESTING, Choice, PhaseType, Product, Stage, System, require_few_stages
 
 SYSTEM_KEYS = ("name", "resources", "products", "open_lots", "constraints", "failures", "setups", "preemptive")
+_PRODUCT_KEYS = ("route", "ratio", "limit", "value", "arrivals", "cost", "parts")
 _STAGE_KEYS = ("hold", "use", "time", "name", "batch", "setup")
 _TIMES: dict[tuple[str, ...], Any] = {
     ("mean", "erlang"): lambda mean, phases: Erlang(phases, mean),
@@ -25,6 +26,8 @@ _TIMES: dict[tuple[str, ...], Any] = {
 
 
 def system_from_data(data: Mapping[str, Any], number: Formulas) -> System:
+    for key in (key for key in _PRODUCT_KEYS if key in data):
+        raise ModelError(f"{key}: belongs to a product, under [system.products.NAME]")
     check_keys(data, SYSTEM_KEYS)
     if not isinstance(data.get("products"), dict):
         raise ModelError('products: expected a table such as [system.products.A] with route = [["M1", 3], ["M2", 2]]')
@@ -52,7 +55,7 @@ def equipment_from_data(data: Mapping[str, Any], number: Formulas) -> dict[str, 
 
     for table in ("failures", "setups"):
         for key in ("name", "constraints", "preemptive") if isinstance(data.get(table), dict) else ():
-            if isinstance(data[table].get(key), list):
+            if isinstance(data[table].get(key), list if table == "setups" else list | str):
                 raise ModelError(f"{table}.{key}: belongs above the table of {table}")
     found: dict[str, Any] = {}
     if isinstance(setups := data.get("setups"), dict):
@@ -88,7 +91,12 @@ def _inside(place: str) -> Iterator[None]:
 
 
 def _product(table: dict[str, Any], number: Formulas) -> Product:
-    check_keys(table, ("route", "ratio", "limit", "value", "arrivals", "cost", "parts"))
+    for key in table:
+        if key in ("failures", "setups", "preemptive"):
+            raise ModelError(f"{key}: belongs under [system], above the products")
+        if key in ("batch", "setup"):
+            raise ModelError(f'{key}: belongs to a stage, as in {{ use = "oven", time = 4, {key} = … }}')
+    check_keys(table, _PRODUCT_KEYS)
     if "route" not in table:
         raise ModelError('route: missing; list its steps, such as [["M1", 3], ["M2", 2]]')
     details = {

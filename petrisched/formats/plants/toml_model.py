@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Mapping
 from functools import partial
@@ -12,12 +13,13 @@ from petrisched._support.checks import finite
 from petrisched._support.text import unknown
 from petrisched.errors import ModelError
 from petrisched.formats.plants.shop_data import shop_from_data
-from petrisched.formats.plants.system_data import system_from_data
+from petrisched.formats.plants.system_data import equipment_from_data, system_from_data
 from petrisched.formats.shared.toml_document import check_keys, reading_toml, table_of
 from petrisched.net import PLAIN_NAME, evaluate, parse
 from petrisched.plants import Line, Shop, System
 
 _LINE_KEYS = ("name", "route", "times", "rates", "buffers", "servers", "constraints")
+_FEATURE_KEYS = ("arrivals", "limit", "cost", "failures", "setups", "preemptive", "batch", "setup")
 MODEL_KEYS = ("line", "system", "shop", "parameters", "jobs", "products", *_LINE_KEYS[1:])
 
 
@@ -47,7 +49,7 @@ def _parameters(document: dict[str, Any], values: Mapping[str, float]) -> dict[s
 
 def _line(document: dict[str, Any], name: str, values: Mapping[str, float]) -> Line:
     for key in document:
-        if key in _LINE_KEYS:
+        if key in _LINE_KEYS or (key in _FEATURE_KEYS and "line" in document):
             raise ModelError(f"{key}: belongs under [line]" + f", as [line.{key}]" * isinstance(document[key], dict))
     check_keys(document, ("line", "parameters", "version"))
     if "line" not in document:
@@ -55,19 +57,24 @@ def _line(document: dict[str, Any], name: str, values: Mapping[str, float]) -> L
             "no model here: expected a [line] with a route, a [system] with products, or a [shop] with jobs"
         )
     fields = table_of(document, "line")
-    check_keys(fields, _LINE_KEYS)
+    check_keys(fields, keys := (*_LINE_KEYS, *_FEATURE_KEYS))
     if "route" not in fields:
         raise ModelError("route: missing; list the station of each stage")
 
     parameters = _parameters(document, values)
-    for key in (key for key in ("times", "rates", "buffers", "servers") if key in fields):
-        fields[key] = _computed(fields[key], key, parameters)
     if isinstance(route := fields["route"], list):
         # A TOML key is always text, so a station that is a number must be too.
         fields["route"] = [str(station) if type(station) is int else station for station in route]
-    for key in ("buffers", "servers"):
-        if isinstance(fields.get(key), dict) and (astray := sorted(fields[key].keys() & set(_LINE_KEYS))):
+    stations = fields["route"] if isinstance(route, list) else []
+    for key in (key for key in fields if isinstance(fields[key], dict)):
+        if astray := [other for other in keys if other in fields[key] and other not in stations]:
             raise ModelError(f"{key}.{astray[0]}: belongs under [line], above [line.{key}]")
+    for key in ("times", "rates", "buffers", "servers", "arrivals", "limit", "cost", "batch"):
+        if key in fields:
+            fields[key] = _computed(fields[key], key, parameters)
+    fields |= equipment_from_data(fields, partial(_computed, parameters=parameters))
+    if isinstance(preemptive := fields.get("preemptive"), list):
+        fields["preemptive"] = [str(station) if type(station) is int else station for station in preemptive]
     return Line(**{"name": name, **_with_constraints_bound(fields, parameters)})
 
 
@@ -79,6 +86,8 @@ def _computed(value: Any, key: str, parameters: Mapping[str, float], nested: boo
             raise ModelError(f"{value!r} is no number: {unknown('parameter', name, parameters)}")
         return parameters[name]
 
+    if value == "unlimited" and key.startswith("buffers") and value not in parameters:
+        return math.inf
     if isinstance(value, list) and not nested:
         return [_computed(item, key, parameters, True) for item in value]
     if isinstance(value, dict) and not nested:

@@ -24,7 +24,9 @@ _VERSION = "format_version"
 _END = "\ue000"
 _TOTALS = ("total", "totals", "sum", "grandtotal")
 _WIDE_DIGITS = str.maketrans("０１２３４５６７８９．，−", "0123456789.,-")
-_UNIT = re.compile(r"\(.*\)|\[.*\]|-+|(1/)?(m?s|secs?|seconds|mins?|minutes|h|hrs?|hours|days)|pcs|units?", re.I)
+_UNIT = re.compile(
+    r"\(.*\)|\[.*\]|-+|(\S*/|per )?(m?s|secs?|seconds|mins?|minutes|h|hrs?|hours?|days?)|pcs|units?|parts|lots", re.I
+)
 
 Columns = Mapping[str, Sequence[str]]
 """Each column's name, with the other headers that mean it."""
@@ -32,11 +34,12 @@ Columns = Mapping[str, Sequence[str]]
 
 @dataclass(frozen=True)
 class SheetRow:
-    """`place` says where the row is. Empty cells are left out."""
+    """`place` says where the row is. Empty cells are left out. `titles` are the headers, with their units."""
 
     place: str
     cells: dict[str, Any]
     decimal_mark: str | None
+    titles: Mapping[str, str]
 
     def text(self, column: str) -> str | None:
         if (cell := self.cells.get(column)) is None:
@@ -108,7 +111,7 @@ def read_sheet(data: bytes, path: Path, columns: Columns, *needs: set[str]) -> l
                     raise ModelError(f"{table.label} {number}: two columns give the {listing(twice)}; rename one")
                 for cell in (cell for cell, name in zip(cells, header, strict=False) if _key(cell) and not name):
                     warnings.warn(f"{path}: the column {cell!r} is not read", stacklevel=2)
-                rows = _body(table, header, len(cells), met[0])
+                rows = _body(table, header, cells, met[0])
                 warn_of_open_end(text, path)
                 return rows
     return None
@@ -136,18 +139,19 @@ def _delimited(text: str, delimiter: str) -> Rows:
         raise csv.Error(f"{start}: not CSV: {error}") from None
 
 
-def _body(table: _Table, header: list[str | None], width: int, needed: set[str]) -> list[SheetRow]:
-    found = []
+def _body(table: _Table, header: list[str | None], top: Sequence[Any], needed: set[str]) -> list[SheetRow]:
+    found, width = [], len(top)
+    titles = {name: str(cell).strip()[:200] for name, cell in zip(header, top, strict=False) if name}
     for number, cells in _without_comments(table, len(needed)):
         if (extra := next((c for c in cells[width:] if c is not None), None)) and not str(extra).startswith("#"):
             raise ModelError(f"{table.label} {number}: more cells than headers; quote a name or a number with a comma")
         found.append((number, {k: cell for k, cell in zip(header, cells, strict=False) if k and cell is not None}))
     if found and all(_UNIT.fullmatch(str(cell)) for cell in found[0][1].values()):
-        del found[0]
+        titles |= {name: f"{titles[name]} ({unit})" for name, unit in found.pop(0)[1].items()}
     if found and not needed <= (last := found[-1][1]).keys() and _key(next(iter(last.values()), "")) in _TOTALS:
         del found[-1]
     mark = _decimal_mark({cell for _, row in found for cell in row.values() if isinstance(cell, str)})
-    rows = [SheetRow(f"{table.label} {number}", cells, mark or table.usual_mark) for number, cells in found]
+    rows = [SheetRow(f"{table.label} {number}", cells, mark or table.usual_mark, titles) for number, cells in found]
     for row in (row for row in rows if _VERSION in row.cells):
         check_version(row.number(_VERSION), FORMAT_VERSION, row.place)
         del row.cells[_VERSION]
