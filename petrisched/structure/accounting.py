@@ -2,26 +2,26 @@
 
 from __future__ import annotations
 
-from collections import defaultdict, deque
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
 
 from petrisched._support.arrays import Floats, Sparse
-from petrisched._support.text import listing, unknown
-from petrisched.errors import ModelError, StructureError
-from petrisched.net import NO_LIMIT, PROCESS_ROLES, Net, Place, Role, memoized
-from petrisched.structure.allocation.process_model import known_roles
-from petrisched.structure.incidence import incidence_rows
+from petrisched.errors import StructureError
+from petrisched.net import NO_LIMIT, PROCESS_ROLES, Net, Role, memoized
+from petrisched.structure.allocation.general_model import Allocation, Resource, allocation, known_roles, named_resource, read_by_roles
+from petrisched.structure.allocation.role_inference import is_labelled
+from petrisched.structure.incidence import Vector, incidence_rows
 
 Key: TypeAlias = tuple[str, ...]
 """The path of a figure in a result, such as ("utilization", "mill") or ("products", "frame", "wip")."""
 _Form: TypeAlias = defaultdict[int, float]
 
 SHARES = ("utilization", "blocking", "setup", "repair", "idle")
-_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ class Accounts:
     keys, matrix, offset: the figures are `matrix @ means + offset`. A flow time is the ratio of two, by Little's law.
     parts, product: for each place, the parts that a token stands for, and their position in `products`, or -1.
     cost: for each place, the holding cost of a token.
-    held: for each process place by index, the units that a token has of each resource place by index.
+    held: for each process place by index, the units that a token has of each resource, by its key in `allocation`.
     arrivals: for each timed transition that brings parts from outside at a pace of its own, the parts of one firing.
     """
 
@@ -66,16 +66,10 @@ def holding_costs(net: Net) -> Floats:
 
 class _Ledger:
     def __init__(self, net: Net) -> None:
-        self.net, self.roles = net, list(known_roles(net).values())
-        self.effects = incidence_rows(net, transposed=True)
-        self.places = [place for place in net.places if self.roles[place.index] in PROCESS_ROLES or _is_labelled(place)]
-        if not self.places:
-            raise StructureError(
-                f"net {net.name!r} does not say which of its tokens are parts; give their places a role such as"
-                ' "waiting" or "processing", or a cost'
-            )
-        self.parts = np.zeros(len(net.places))
-        self.parts[[p.index for p in self.places]] = [1 if p.parts is None else p.parts for p in self.places]
+        self.net, self.effects = net, incidence_rows(net, transposed=True)
+        self.found = found = _reading(net, self.effects)
+        self.roles, self.parts = found.roles, found.parts.astype(float)
+        self.places = [net.places[place] for place in found.places]
         self.cost = self.parts * [1 if place.cost is None else place.cost for place in net.places]
         self.forms: dict[Key, _Form] = {}
         self.offsets: dict[Key, float] = defaultdict(float)
@@ -98,15 +92,15 @@ class _Ledger:
             for key in (("wip",), ("products", name, "wip")):
                 self.add(key, transitions + place, self.parts[place])
         arrivals = self.enter_flows(names)
-        resources = [place for place in self.net.places if self.roles[place.index] == Role.RESOURCE]
-        held = self.holdings({place.index for place in resources})
+        resources = {key: each for key, each in self.found.resources.items() if each.role == Role.RESOURCE}
+        held = {place: {k: n for k, n in each.items() if k in resources} for place, each in self.found.held.items()}
         self.enter_shares(resources, held)
         entries = [(row, *item) for row, form in enumerate(self.forms.values()) for item in form.items()]
         rows, columns, weights = zip(*entries, strict=True)
         matrix = sparse.csr_array((weights, (rows, columns)), (len(self.forms), transitions + len(self.parts)))
         position = {name: k for k, name in enumerate(products)}
         return Accounts(
-            *(products, tuple(place.name for place in resources), tuple(self.forms), matrix),
+            *(products, tuple(resource.name for resource in resources.values()), tuple(self.forms), matrix),
             offset=np.array([self.offsets[key] for key in self.forms]),
             parts=self.parts,
             product=[position[names[k]] if k in names else -1 for k in range(len(self.parts))],
@@ -138,9 +132,7 @@ class _Ledger:
         return {place: "part" if is_lone else name for place, name in sorted(names.items())}
 
     def enter_flows(self, names: Mapping[int, str]) -> dict[int, float]:
-        arrays, arrivals = self.net.arrays, {}
-        if any(self.parts[place] for effect in self.effects[arrays.shape[1] :] for place in effect):
-            raise StructureError(f"an arc of net {self.net.name!r} moves a number of parts that depends on the marking")
+        arrivals = {}
         for transition in self.net.transitions:
             moved = {
                 place: n * self.parts[place] for place, n in self.effects[transition.index].items() if place in names
@@ -169,68 +161,44 @@ class _Ledger:
                 self.add(key, transition, -parts)
                 self.offsets[key] += parts * arrays.rate[transition] * source.servers
 
-    def holdings(self, resources: set[int]) -> dict[int, dict[int, float]]:
-        """Each resource's P-invariant, found place by place: a firing conserves it, so one unknown weight follows."""
-        process = {place.index for place in self.places}
-        unknown_at = [process & effect.keys() for effect in self.effects]
-        touching = defaultdict(list)
-        for number, places in enumerate(unknown_at):
-            for place in places:
-                touching[place].append(number)
-        held: dict[int, dict[int, float]] = {}
-
-        def imbalance(effect: Mapping[int, int]) -> dict[int, float]:
-            total = defaultdict[int, float](float)
-            for place, change in effect.items():
-                for resource, units in ({place: 1} if place in resources else held.get(place, {})).items():
-                    total[resource] += change * units
-            return {resource: units for resource, units in total.items() if abs(units) > _ROUNDING}
-
-        ready = deque(number for number, places in enumerate(unknown_at) if len(places) == 1)
-        while ready:
-            for place in list(unknown_at[number := ready.popleft()]):
-                effect = self.effects[number]
-                held[place] = {resource: -units / effect[place] for resource, units in imbalance(effect).items()}
-                for other in touching[place]:
-                    unknown_at[other].discard(place)
-                    ready += [other] * (len(unknown_at[other]) == 1)
-        for number, effect in enumerate(self.effects):
-            if broken := imbalance(effect):
-                at = f" at {self.net.transition_names[number]!r}" if number < len(self.net.transitions) else ""
-                names = listing(self.net.place_names[resource] for resource in broken)
-                raise StructureError(
-                    f"in net {self.net.name!r}, the parts do not give back{at} what they took of {names}"
-                )
-        return held
-
-    def enter_shares(self, resources: Sequence[Place], held: Mapping[int, Mapping[int, float]]) -> None:
-        net, transitions, start = self.net, len(self.net.transitions), self.net.initial_fluid
-        self.open(*((share, place.name) for share in (*SHARES, "availability") for place in resources))
-        units = {place.index: float(start[place.index]) for place in resources}
-        for index, bundle in held.items():
-            for resource, count in bundle.items():
-                units[resource] += count * start[index]
-        for place in resources:
-            self.add(("idle", place.name), transitions + place.index, 1 / (units[place.index] or 1))
-            self.offsets["availability", place.name] = 1
-        for index, bundle in held.items():
-            role, own = self.roles[index], self.resource_of(net.places[index], bundle)
-            for resource, count in bundle.items():
-                name, share, column = net.place_names[resource], 1 / (units[resource] or 1), transitions + index
-                if role in (Role.SETUP, Role.REPAIR) and resource == own:
+    def enter_shares(self, resources: Mapping[int, Resource], held: Mapping[int, Mapping[int, float]]) -> None:
+        transitions = len(self.net.transitions)
+        self.open(*((share, each.name) for share in (*SHARES, "availability") for each in resources.values()))
+        for resource in resources.values():
+            for place in resource.free:
+                self.add(("idle", resource.name), transitions + place, 1 / (resource.units or 1))
+            self.offsets["availability", resource.name] = 1
+        for place, bundle in held.items():
+            role, own, column = self.roles[place], self.stopped_in(place, bundle), transitions + place
+            for key, count in bundle.items():
+                name, share = resources[key].name, 1 / (resources[key].units or 1)
+                if role in (Role.SETUP, Role.REPAIR) and own in resources[key].free:
                     self.add((str(role), name), column, share)
                     self.add(("availability", name), column, -share * (role == Role.REPAIR))
                     count -= 1
                 self.add(("utilization" if role == Role.PROCESSING else "blocking", name), column, count * share)
 
-    def resource_of(self, place: Place, bundle: Mapping[int, float]) -> int | None:
-        """The one that is changed over or repaired there. A place that holds only one need not name it."""
-        if place.resource is None:
-            return next(iter(bundle)) if len(bundle) == 1 else None
-        if place.resource not in self.net.place_index:
-            raise ModelError(f"place {place.name!r}: {unknown('resource', place.resource, self.net.place_names)}")
-        return self.net.place_index[place.resource]
+    def stopped_in(self, place: int, bundle: Mapping[int, float]) -> int | None:
+        """The resource that is changed over or repaired there. Where only one can be meant, it need not be named."""
+        if (named := named_resource(self.net, place)) is not None:
+            return named
+        with_modes = [key for key in bundle if self.found.resources[key].families and self.roles[place] == Role.SETUP]
+        return meant[0] if len(meant := with_modes or list(bundle)) == 1 else None
 
 
-def _is_labelled(place: Place) -> bool:
-    return place.role is None and (place.product, place.parts, place.cost) != (None, None, None)
+def _reading(net: Net, effects: Sequence[Vector]) -> Allocation:
+    """A place with a product or a cost holds parts, whatever the structure suggests."""
+    known = known_roles(net)
+    roles = [None if is_labelled(p) and known[p.name] not in PROCESS_ROLES else known[p.name] for p in net.places]
+    if roles == list(known.values()):
+        with suppress(StructureError):
+            return allocation(net)
+    if not any(role in PROCESS_ROLES or is_labelled(place) for place, role in zip(net.places, roles, strict=True)):
+        raise StructureError(
+            f"net {net.name!r} does not say which of its tokens are parts; give their places a role such as"
+            ' "waiting" or "processing", or a cost'
+        )
+    try:
+        return read_by_roles(net, [None if role == Role.IDLE else role for role in roles], effects)
+    except StructureError as error:
+        raise StructureError(f"the parts of net {net.name!r} cannot be counted: {error}") from None

@@ -22,7 +22,7 @@ def ratios_are_proved_live(net: Net) -> bool:
     if not len(found.ratios):
         return True
     touching = net.incidence[found.ratios].any(axis=0)
-    part = ratio_net(net, found)
+    part = ratio_net(net, found.ratios)
     if (found.source[touching] != OUTSIDE).any() or ((part.pre > 0).sum(axis=1) > 1).any():
         return False
     arrays, tokens = part.arrays, part.initial_marking.to_array()

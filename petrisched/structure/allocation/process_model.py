@@ -1,24 +1,26 @@
 """A net read as a resource allocation system: parts that move from place to place and hold resources.
 
 This covers the S3PR nets of Ezpeleta, Colom and Martínez, "A Petri net based deadlock prevention policy for flexible
-manufacturing systems", and S4PR nets, in which a part may hold several units of several resources.
+manufacturing systems", and S4PR nets, in which a part may hold several units of several resources. This is the
+strict reading, with one part for each firing, on which the supervisors' proofs rest; `allocation` is the general one.
 """
 
 from __future__ import annotations
 
-from collections import defaultdict, deque
+import math
+from collections import Counter, defaultdict, deque
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
 from petrisched._support.arrays import Flags, Ints
-from petrisched._support.text import listing, weighted_sum
-from petrisched.errors import ModelError, StructureError
-from petrisched.net import PROCESS_ROLES, Marking, MarkingLike, Net, Role, memoized
+from petrisched._support.text import listing
+from petrisched.errors import StructureError
+from petrisched.net import PROCESS_ROLES, Net, Role, memoized
 from petrisched.structure.allocation.role_search import readings
-from petrisched.structure.incidence import incidence_rows
-from petrisched.structure.semiflows import p_semiflows
+from petrisched.structure.incidence import Vector, incidence_rows
 
 OUTSIDE = -1
 """Where a part comes from when it is loaded, and goes when it is finished."""
@@ -30,7 +32,7 @@ class Processes:
 
     places: the process places, whose tokens are parts.
     ratios: the places that ration loading. No part in the system waits for them.
-    resources: all other places: resources, monitors, and idle places, which limit the parts of one kind.
+    resources: all other places but those of families: resources, monitors, and idle places, which limit the parts.
     usage: what a part in each process place (column) holds of each resource (row). Only a monitor's can be negative.
     capacity: the units of each resource. Each row of `usage`, with its resource, is a P-semiflow with this sum.
         They are real numbers if the net starts with a fraction of a token.
@@ -122,125 +124,73 @@ def _read(net: Net, is_process: Flags, is_ratio: Flags) -> Processes:
     usage = np.stack([held[k] for k in range(len(places))], axis=1)
     tokens = np.array([place.tokens for place in net.places])
     capacity = tokens[resources] + usage @ tokens[places]
-    return Processes(places, np.flatnonzero(is_ratio), resources, usage, capacity, source, target)
+    found = Processes(places, np.flatnonzero(is_ratio), resources, usage, capacity, source, target)
+    _require_every_family(net, found, effects)
+    _require_preemptions(net, found)
+    return found
 
 
-def infer_roles(net: Net) -> dict[str, Role]:
-    """The role of every place of a resource allocation system: the one given, or the one that its P-semiflows suggest.
-
-    A process place is `processing` if a timed transition empties it, `blocked` if one fills it, and otherwise
-    `waiting`; in a net without timed transitions, all are `processing`. A place that every part of one kind holds from
-    entry to exit is `idle`, and one that only rations loading is `ratio`. Any other is a `resource`.
-
-    Parameters
-    ----------
-    net : Net
-        A net in which each transition moves at most one part, and a part gives back just what it took, as in S3PR and
-        S4PR nets. No arc may depend on the marking; guards, rates and weights may.
-
-    Returns
-    -------
-    dict
-        The `Role` of each place, by name.
-
-    Raises
-    ------
-    StructureError
-        If the net is no such system. The message says why.
-
-    Examples
-    --------
-    >>> import petrisched as ps
-    >>> roles = ps.infer_roles(ps.load_net("example:shared-robot"))
-    >>> roles["working"].value, roles["finished"].value
-    ('processing', 'blocked')
-    """
-    found, timed = processes(net), net.arrays.timed
-    roles = dict.fromkeys(found.ratios.tolist(), Role.RATIO)
-    for k, place in enumerate(found.places):
-        kind = Role.BLOCKED if timed[found.target == k].any() else Role.WAITING
-        roles[place] = Role.PROCESSING if timed[found.source == k].any() or not timed.any() else kind
-    inner = (found.source != OUTSIDE) & (found.target != OUTSIDE)
-    for place, usage in zip(found.resources, found.usage, strict=True):
-        throughout = usage.max() == 1 and (usage[found.source[inner]] == usage[found.target[inner]]).all()
-        roles[place] = Role.IDLE if throughout else Role.RESOURCE
-    return {place.name: place.role or roles[place.index] for place in net.places}
+def _require_every_family(net: Net, found: Processes, effects: Sequence[Vector]) -> None:
+    """The family places can be left out only if a part that gets a free unit can start whatever its family is."""
+    owners = {p.index: net.place_index.get(p.resource or "") for p in net.places if p.role == Role.FAMILY}
+    if not owners:
+        return
+    sizes, surplus = Counter(owners.values()), defaultdict[int | None, float](float)
+    for place, owner in owners.items():
+        if owner is None or owner not in found.resources:
+            raise StructureError(f"no resource place counts the units of the family {net.place_names[place]!r}")
+        surplus[owner] += net.places[place].tokens - net.places[owner].tokens / sizes[owner]
+    after_setup = {
+        int(source): int(target)
+        for source, target in zip(found.source, found.target, strict=True)
+        if OUTSIDE not in (source, target) and net.places[found.places[source]].role == Role.SETUP
+    }
+    process, choices = set(found.places.tolist()), defaultdict(set)
+    for number, effect in enumerate(effects):
+        gaps = defaultdict[int | None, int](int)
+        for place, change in effect.items():
+            gaps[owners.get(place, place)] += change if place in owners else -change * (place in sizes)
+        if any(gaps.values()) or any(abs(gap) > 1e-9 for gap in surplus.values()):
+            name = net.transition_names[number]
+            raise StructureError(f"at transition {name!r}, the family places do not add up to the free units")
+        if taken := frozenset(place for place, change in effect.items() if place in owners and change < 0):
+            target = int(found.target[number])
+            for _ in sizes:
+                target = after_setup.get(target, target)
+            stage = OUTSIDE if target == OUTSIDE else net.places[found.places[target]].stage or target
+            shared = frozenset(item for item in effect.items() if item[0] not in process and item[0] not in owners)
+            choices[int(found.source[number]), stage, shared].add(taken)
+    for options in choices.values():
+        families = next(iter(options))
+        if len(options) != math.prod(sizes[owners[place]] for place in families):
+            names = listing(net.place_names[place] for place in sorted(families))
+            raise StructureError(f"a part can take a unit from {names}, but not from every other family")
 
 
-def known_roles(net: Net) -> dict[str, Role | None]:
-    """The inferred roles where the net allows that, and otherwise the given ones."""
-    try:
-        return dict(infer_roles(net))
-    except StructureError:
-        return {place.name: place.role for place in net.places}
+def _require_preemptions(net: Net, found: Processes) -> None:
+    """A policy need not fire an optional transition, so it may only give up early what time would set free."""
+    arrays, onward = net.arrays, defaultdict(set)
+    real = np.array([net.places[place].role != Role.MONITOR for place in found.resources], bool)
+    for source, target in zip(found.source[arrays.timed].tolist(), found.target[arrays.timed].tolist(), strict=True):
+        onward[source].add(target)
+    for number in np.flatnonzero(arrays.optional):
+        source, target = int(found.source[number]), int(found.target[number])
+        if OUTSIDE not in (source, target) and onward[source]:
+            later = [source]
+            for here in later:
+                later += onward[here] - {OUTSIDE, *later}
+            kept = found.usage[real, target]
+            ends = (found.usage[real, here] for here in later if not onward[here])
+            freed = found.usage[real, source] > kept
+            if (kept <= found.usage[real, source]).all() and all((end <= kept)[freed].all() for end in ends):
+                continue
+        raise StructureError(f"the optional transition {net.transition_names[number]!r} is not a preemption")
 
 
-def complete_marking(net: Net, parts: MarkingLike) -> Marking:
-    """The marking with these parts in process places, in which resources and monitors hold what the parts leave free.
-
-    Parameters
-    ----------
-    net : Net
-        If it is no resource allocation system, the places that are not named are empty.
-    parts : mapping or Marking
-        The tokens by place. A ratio place that is not named follows from those that are, or else is as at the start.
-
-    Returns
-    -------
-    Marking
-        The tokens in every place.
-
-    Raises
-    ------
-    ModelError
-        If the parts need more of a resource than it has, or a count that you gave breaks a P-semiflow.
-
-    Examples
-    --------
-    >>> import petrisched as ps
-    >>> ps.complete_marking(ps.load_net("example:two-station"), {"busy1": 1, "wait2": 2})
-    Marking({'busy1': 1, 'wait2': 2, 'W1.slots': 1, 'W2.servers': 1})
-    """
-    given, _ = net.marking(parts), net.initial_marking  # which refuses a net with fractions of tokens
-    try:
-        found = processes(net)
-    except StructureError:
-        return given
-    tokens = given.to_array()
-    free = found.capacity - found.usage @ tokens[found.places]
-    named = {str(place) for place in parts}
-    if any(net.place_names[place] not in named for place in found.ratios):
-        _complete_ratios(net, found, tokens, named)
-    elif (free == tokens[found.resources]).all():
-        return given
-    for place, left, units in zip(found.resources, free, found.capacity, strict=True):
-        name = net.place_names[place]
-        if left < 0:
-            raise ModelError(f"the parts in this marking need {units - left} of {name!r}, which has {units}")
-        if name in named and tokens[place] != left:
-            raise ModelError(f"the parts in this marking leave {left} in {name!r}, not {tokens[place]}; leave it out")
-    tokens[found.resources] = free
-    return Marking(net.place_index, tokens.tolist())
-
-
-def _complete_ratios(net: Net, found: Processes, tokens: Ints, named: set[str]) -> None:
-    unnamed = {net.place_names[place] for place in found.ratios} - named
-    for name in unnamed:
-        tokens[net[name].index] = net[name].tokens
-    for flow in memoized(net, "ratio semiflows", lambda: p_semiflows(ratio_net(net, found), partial=True)):
-        excess = sum(weight * (tokens[net[name].index] - net[name].tokens) for name, weight in flow.items())
-        free = [name for name in flow if name in unnamed]
-        if excess and (len(free) != 1 or excess % flow[free[0]] or excess > flow[free[0]] * net[free[0]].tokens):
-            total = sum(weight * net[name].tokens for name, weight in flow.items())
-            raise ModelError(f"this marking breaks {weighted_sum(flow.items())} = {total}, which always holds")
-        if excess:
-            tokens[net[free[0]].index] -= excess // flow[free[0]]
-
-
-def ratio_net(net: Net, found: Processes) -> Net:
+def ratio_net(net: Net, ratios: Ints) -> Net:
     """The ratio places, with one transition for each distinct effect on them."""
     part, seen = Net(net.name), set()
-    places = {int(k): part.place(net.place_names[k], net.places[k].tokens, continuous=True) for k in found.ratios}
+    places = {int(k): part.place(net.place_names[k], net.places[k].tokens, continuous=True) for k in ratios}
     for name, effect in zip(net.transition_names, incidence_rows(net, transposed=True), strict=True):
         changes = frozenset((place, change) for place, change in effect.items() if place in places)
         if changes and changes not in seen:
