@@ -32,6 +32,7 @@ class Accounts:
     parts, product: for each place, the parts that a token stands for, and their position in `products`, or -1.
     cost: for each place, the holding cost of a token.
     held: for each process place by index, the units that a token has of each resource, by its key in `allocation`.
+    resource_places: for each of `resources`, that key.
     arrivals: for each timed transition that brings parts from outside at a pace of its own, the parts of one firing.
     """
 
@@ -45,6 +46,7 @@ class Accounts:
     cost: Floats
     held: Mapping[int, Mapping[int, float]]
     arrivals: Mapping[int, float]
+    resource_places: tuple[int, ...]
 
     @property
     def flow_times(self) -> dict[Key, tuple[Key, Key]]:
@@ -107,6 +109,7 @@ class _Ledger:
             cost=self.cost,
             held=held,
             arrivals=arrivals,
+            resource_places=tuple(resources),
         )
 
     def product_names(self) -> dict[int, str]:
@@ -116,7 +119,8 @@ class _Ledger:
         neighbours = defaultdict[int, list[int]](list)
         for effect in self.effects if len(names) < len(counted) else ():
             touched = [place for place in effect if self.parts[place]]
-            for place in touched:
+            is_assembly = sum(effect[place] < 0 for place in touched) > 1
+            for place in () if is_assembly else touched:
                 neighbours[place] += touched
         groups = []
         for first in [*names, *(place.index for place in counted)]:

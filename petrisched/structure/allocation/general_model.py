@@ -19,9 +19,9 @@ from petrisched._support.arrays import Ints
 from petrisched._support.text import listing, unknown
 from petrisched.errors import ModelError, StructureError
 from petrisched.net import PROCESS_ROLES, Net, Role, memoized
-from petrisched.structure.allocation.holdings import Bundle, components, holdings
-from petrisched.structure.allocation.process_model import processes
-from petrisched.structure.allocation.role_inference import general_roles, is_labelled, mode_groups, strict_roles
+from petrisched.structure.allocation.holdings import Bundle, components, holdings, require_conservation
+from petrisched.structure.allocation.process_model import OUTSIDE, Processes, processes
+from petrisched.structure.allocation.role_inference import general_roles, is_labelled, mode_groups
 from petrisched.structure.incidence import Vector, incidence_rows
 
 _STOPPAGES = (Role.SETUP, Role.REPAIR)
@@ -82,7 +82,7 @@ def _first_reading(net: Net) -> Allocation | str:
     try:
         if not all(given):
             with suppress(StructureError):
-                return read_by_roles(net, strict_roles(net, processes(net)), effects)
+                return read_by_roles(net, _strict_roles(net, processes(net)), effects)
         # Where the roles describe a plant, a place without one is a counter or a timer.
         if all(given) or {Role.WAITING, Role.PROCESSING, Role.RESOURCE} <= set(given):
             return read_by_roles(net, given, effects)
@@ -91,6 +91,19 @@ def _first_reading(net: Net) -> Allocation | str:
         return read_by_roles(net, general_roles(net, effects), effects)
     except StructureError as error:
         return str(error) + "; if the marked places are not its resources, give the places roles" * (not any(given))
+
+
+def _strict_roles(net: Net, found: Processes) -> list[Role]:
+    timed, roles = net.arrays.timed, dict.fromkeys(found.ratios.tolist(), Role.RATIO)
+    emptied, filled = set(found.source[timed].tolist()), set(found.target[timed].tolist())
+    for k, place in enumerate(found.places):
+        kind = Role.BLOCKED if k in filled else Role.WAITING
+        roles[place] = Role.PROCESSING if k in emptied or not timed.any() else kind
+    inner = (found.source != OUTSIDE) & (found.target != OUTSIDE)
+    for place, usage in zip(found.resources, found.usage, strict=True):
+        throughout = usage.max() == 1 and (usage[found.source[inner]] == usage[found.target[inner]]).all()
+        roles[place] = Role.IDLE if throughout else Role.RESOURCE
+    return [place.role or roles[place.index] for place in net.places]
 
 
 def read_by_roles(net: Net, roles: Sequence[Role | None], effects: Sequence[Vector]) -> Allocation:
@@ -160,10 +173,7 @@ def _resources(
         resource_of = mode_groups(effects, process, resource_of, set(modes))
     held, broken = holdings(effects, process, resource_of)
     loose = {resource for imbalance in broken.values() for resource in imbalance}
-    for number, imbalance in broken.items():
-        for resource in (k for k in imbalance if roles[k] != Role.MONITOR and k not in owners):
-            at = f"at transition {net.transition_names[number]!r}, " if number < len(net.transitions) else ""
-            raise StructureError(f"{at}a part has not given back to {net.place_names[resource]!r} just what it took")
+    require_conservation(net, held, broken, {k for k in resource_of if roles[k] == Role.MONITOR or k in owners})
 
     free, holders = defaultdict[int, list[int]](list), defaultdict[int, Bundle](dict)
     for place, resource in resource_of.items():
@@ -171,9 +181,6 @@ def _resources(
     for place, bundle in held.items():
         for resource, units in bundle.items():
             holders[resource][place] = units
-            if units < 0 and roles[resource] != Role.MONITOR and resource not in loose:
-                here, name = net.place_names[place], net.place_names[resource]
-                raise StructureError(f"in {here!r}, a part has given back to {name!r} more than it took")
     tokens, resources = [place.tokens for place in net.places], {}
     for key in sorted(free.keys() - loose, key=lambda key: (roles[key] == Role.FAMILY, key)):
         units = sum(tokens[place] for place in free[key]) + sum(n * tokens[k] for k, n in holders[key].items())

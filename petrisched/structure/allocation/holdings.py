@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from collections import defaultdict, deque
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import TypeAlias
 
+from petrisched.errors import StructureError
+from petrisched.net import Net
 from petrisched.structure.incidence import Vector
 
 Bundle: TypeAlias = dict[int, float]
@@ -57,6 +59,18 @@ def holdings(
         if seed not in held:
             settle(seed, {})
     return held, {number: broken for number, effect in enumerate(effects) if (broken := imbalance(effect))}
+
+
+def require_conservation(
+    net: Net, held: Mapping[int, Bundle], broken: Mapping[int, Bundle], exempt: Collection[int]
+) -> None:
+    """Raises `StructureError` unless the parts give back just what they took, of all resources but the `exempt`."""
+    names = net.place_names
+    for number, resource in ((t, k) for t, imbalance in broken.items() for k in imbalance if k not in exempt):
+        at = f"at transition {net.transition_names[number]!r}, " if number < len(net.transitions) else ""
+        raise StructureError(f"{at}a part has not given back to {names[resource]!r} just what it took")
+    for place, resource in ((p, k) for p, bundle in held.items() for k in bundle if bundle[k] < 0 and k not in exempt):
+        raise StructureError(f"in {names[place]!r}, a part has given back to {names[resource]!r} more than it took")
 
 
 def components(nodes: Iterable[int], links: Iterable[Sequence[int]]) -> list[list[int]]:

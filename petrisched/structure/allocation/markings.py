@@ -8,10 +8,12 @@ from collections.abc import Sequence
 from petrisched._support.arrays import Ints
 from petrisched._support.text import listing, weighted_sum
 from petrisched.errors import ModelError, StructureError
-from petrisched.net import Marking, MarkingLike, Net, memoized
+from petrisched.net import Marking, MarkingLike, Net, Role, memoized
 from petrisched.structure.allocation.general_model import Allocation, allocation
 from petrisched.structure.allocation.process_model import ratio_net
 from petrisched.structure.semiflows import p_semiflows
+
+_UNDETERMINED = {None, Role.COUNTER}
 
 
 def complete_marking(net: Net, parts: MarkingLike) -> Marking:
@@ -59,7 +61,7 @@ def complete_marking(net: Net, parts: MarkingLike) -> Marking:
         for places in filter(None, dict.fromkeys((resource.free, resource.families))):
             _share_out(net, places, left, tokens, named)
     for place in net.places:
-        if found.roles[place.index] is None and not found.parts[place.index] and place.name not in named:
+        if found.roles[place.index] in _UNDETERMINED and not found.parts[place.index] and place.name not in named:
             tokens[place.index] = start[place.name]
     for monitor in (m for m in net.monitors if m.index not in found.resources and m.constraint is not None):
         weights = monitor.constraint.weights.items()
@@ -80,7 +82,7 @@ def _free_units(found: Allocation, tokens: Ints) -> dict[int, int]:
 
 def _is_complete(net: Net, found: Allocation, tokens: Ints) -> bool:
     counts = tokens.tolist()
-    return all(found.roles) and all(monitor.index in found.resources for monitor in net.monitors) and all(
+    return _UNDETERMINED.isdisjoint(found.roles) and all(monitor.index in found.resources for monitor in net.monitors) and all(
         sum(counts[place] for place in places) == left
         for key, left in _free_units(found, tokens).items()
         for places in (found.resources[key].free, found.resources[key].families)

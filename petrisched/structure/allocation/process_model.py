@@ -19,6 +19,7 @@ from petrisched._support.arrays import Flags, Ints
 from petrisched._support.text import listing
 from petrisched.errors import StructureError
 from petrisched.net import PROCESS_ROLES, Net, Role, memoized
+from petrisched.structure.allocation.role_inference import general_roles
 from petrisched.structure.allocation.role_search import readings
 from petrisched.structure.incidence import Vector, incidence_rows
 
@@ -65,6 +66,11 @@ def _first_reading(net: Net) -> Processes | str:
         return _read(net, is_process, np.array([p.role == Role.RATIO for p in net.places], bool))
     except StructureError as error:
         reason = str(error)
+    if not all(place.role for place in net.places):
+        # The P-semiflows might read an assembly backwards, with its machines as the parts.
+        with suppress(StructureError):
+            general_roles(net, incidence_rows(net, transposed=True))
+            return reason
     for reading in readings(net):
         with suppress(StructureError):
             return _read(net, *reading)

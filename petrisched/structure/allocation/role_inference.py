@@ -8,27 +8,13 @@ from collections.abc import Collection, Sequence
 from petrisched._support.text import listing
 from petrisched.errors import StructureError
 from petrisched.net import PROCESS_ROLES, Net, Place, Role, given_rewards
-from petrisched.structure.allocation.holdings import components, holdings
-from petrisched.structure.allocation.process_model import OUTSIDE, Processes
+from petrisched.structure.allocation.holdings import components, holdings, require_conservation
 from petrisched.structure.incidence import Vector
 
 
 def is_labelled(place: Place) -> bool:
     """Whether a place without a role says in another way that it holds parts."""
     return place.role is None and (place.product, place.parts, place.cost) != (None, None, None)
-
-
-def strict_roles(net: Net, found: Processes) -> list[Role]:
-    timed, roles = net.arrays.timed, dict.fromkeys(found.ratios.tolist(), Role.RATIO)
-    emptied, filled = set(found.source[timed].tolist()), set(found.target[timed].tolist())
-    for k, place in enumerate(found.places):
-        kind = Role.BLOCKED if k in filled else Role.WAITING
-        roles[place] = Role.PROCESSING if k in emptied or not timed.any() else kind
-    inner = (found.source != OUTSIDE) & (found.target != OUTSIDE)
-    for place, usage in zip(found.resources, found.usage, strict=True):
-        throughout = usage.max() == 1 and (usage[found.source[inner]] == usage[found.target[inner]]).all()
-        roles[place] = Role.IDLE if throughout else Role.RESOURCE
-    return [place.role or roles[place.index] for place in net.places]
 
 
 def general_roles(net: Net, effects: Sequence[Vector]) -> list[Role]:
@@ -88,14 +74,15 @@ class _Inference:
     def roles(self) -> list[Role]:
         places = self.net.places
         self.require_routes()
-        shared = {p.index: p.index for p in places if p.index not in self.process and p.role != Role.RATIO}
+        shared = {p.index: p.index for p in places if p.index not in self.process and p.role not in (Role.RATIO, Role.COUNTER)}
         candidates = self.borrowed | {p.index for p in places if p.role == Role.FAMILY}
         resource_of = mode_groups(self.effects, sorted(self.process), shared, candidates)
         several = {resource for place, resource in resource_of.items() if place != resource}
         modes = {place for place, resource in resource_of.items() if resource in several}
         if unused := [places[k].name for k in shared.keys() - modes if not (places[k].tokens or places[k].role)]:
             raise StructureError(f"operations borrow the tokens of {listing(unused)}, which has none")
-        held = holdings(self.effects, sorted(self.process), resource_of)[0]
+        held, broken = holdings(self.effects, sorted(self.process), resource_of)
+        require_conservation(self.net, held, broken, {k for k in shared if places[k].role in (Role.MONITOR, Role.FAMILY)})
         moves = (e for t, e in enumerate(self.effects) if self.ends(t, 1) and self.ends(t, -1))
         passed_on = {place for effect in moves for place in effect}
         least: dict[int, float] = {}
