@@ -116,24 +116,24 @@ class Workload:
     def _resources(self) -> Iterator[Pool]:
         if self.accounts is None:
             return
-        net, start = self.net, self.net.initial_fluid
-        holders: dict[int, dict[int, float]] = {net.place_index[name]: {} for name in self.accounts.resources}
+        resources, first = self.accounts.resource_table, len(self.net.transitions)
+        holders: dict[int, dict[int, float]] = {key: {} for key in resources}
         for place, bundle in self.accounts.held.items():
-            for resource, count in bundle.items():
-                holders[resource][place] = count
-        for resource, counts in holders.items():
-            if (units := start[resource] + sum(count * start[place] for place, count in counts.items())) > 0:
-                usage = {len(net.transitions) + place: count / units for place, count in counts.items()}
-                yield Pool(net.place_names[resource], usage, is_resource=True)
+            for key, count in bundle.items():
+                holders[key][place] = count
+        for key, counts in holders.items():
+            if (units := resources[key].units) > 0:
+                usage = {first + place: count / units for place, count in counts.items()}
+                yield Pool(resources[key].name, usage, is_resource=True)
 
     def _semiflows(self) -> Iterator[Pool]:
         """Monitors, and resources that the net does not call so: the P-semiflow of the fewest tokens through each."""
         net, start, arrays = self.net, self.net.initial_fluid, self.net.arrays
-        named = set(self.accounts.resources if self.accounts else ())
+        named = {k for each in self.accounts.resource_table.values() for k in each.free} if self.accounts else ()
         marked = [
             place.index
             for place in net.places
-            if start[place.index] and place.name not in named and place.role in (None, Role.MONITOR, Role.IDLE)
+            if start[place.index] and place.index not in named and place.role in (None, Role.MONITOR, Role.IDLE)
         ]
         most, seen = np.full(len(start), np.inf), set[bytes]()
         most[arrays.place[arrays.variable]] = 0

@@ -13,7 +13,14 @@ import numpy as np
 from petrisched._support.arrays import Floats, Sparse
 from petrisched.errors import StructureError
 from petrisched.net import NO_LIMIT, PROCESS_ROLES, Net, Role, memoized
-from petrisched.structure.allocation.general_model import Allocation, Resource, allocation, known_roles, named_resource, read_by_roles
+from petrisched.structure.allocation.general_model import (
+    Allocation,
+    Resource,
+    allocation,
+    known_roles,
+    named_resource,
+    read_by_roles,
+)
 from petrisched.structure.allocation.role_inference import is_labelled
 from petrisched.structure.incidence import Vector, incidence_rows
 
@@ -32,7 +39,7 @@ class Accounts:
     parts, product: for each place, the parts that a token stands for, and their position in `products`, or -1.
     cost: for each place, the holding cost of a token.
     held: for each process place by index, the units that a token has of each resource, by its key in `allocation`.
-    resource_places: for each of `resources`, that key.
+    resource_table: the `resources` by that key.
     arrivals: for each timed transition that brings parts from outside at a pace of its own, the parts of one firing.
     """
 
@@ -46,7 +53,7 @@ class Accounts:
     cost: Floats
     held: Mapping[int, Mapping[int, float]]
     arrivals: Mapping[int, float]
-    resource_places: tuple[int, ...]
+    resource_table: Mapping[int, Resource]
 
     @property
     def flow_times(self) -> dict[Key, tuple[Key, Key]]:
@@ -109,7 +116,7 @@ class _Ledger:
             cost=self.cost,
             held=held,
             arrivals=arrivals,
-            resource_places=tuple(resources),
+            resource_table=resources,
         )
 
     def product_names(self) -> dict[int, str]:

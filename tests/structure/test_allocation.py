@@ -38,7 +38,9 @@ def test_each_stage_is_one_operation_and_the_parts_determine_the_marking(seed):
     expected = {}
     for key, product in system.products.items():
         for k, stage in enumerate(product.route, 1):
-            lost = sum(f["down"] / f["up"] for name, f in system.failures.items() if name in {**stage.hold, **stage.use})
+            lost = sum(
+                f["down"] / f["up"] for name, f in system.failures.items() if name in {**stage.hold, **stage.use}
+            )
             expected[f"{key}.stage{k}"] = getattr(stage.time, "mean", stage.time) * (1 + lost) / stage.batch
     every = operations(net).all
     assert len(every) == len(expected)

@@ -109,7 +109,9 @@ def _strict_roles(net: Net, found: Processes) -> list[Role]:
 def read_by_roles(net: Net, roles: Sequence[Role | None], effects: Sequence[Vector]) -> Allocation:
     """Raises `StructureError` with the reason alone."""
     process = [
-        p.index for p, role in zip(net.places, roles, strict=True) if (role in PROCESS_ROLES if role else is_labelled(p))
+        p.index
+        for p, role in zip(net.places, roles, strict=True)
+        if (role in PROCESS_ROLES if role else is_labelled(p))
     ]
     if not process:
         raise StructureError("it has no process place, one that starts empty or has a process role")
@@ -118,7 +120,10 @@ def read_by_roles(net: Net, roles: Sequence[Role | None], effects: Sequence[Vect
         raise StructureError("an arc moves a number of parts that depends on the marking")
     resources, held = _resources(net, roles, sorted(process, key=lambda k: roles[k] != Role.WAITING), effects)
     sources, targets = (
-        [{place: sign * n for place, n in effect.items() if sign * n > 0 and parts[place]} for effect in effects[:count]]
+        [
+            {place: sign * n for place, n in effect.items() if sign * n > 0 and parts[place]}
+            for effect in effects[:count]
+        ]
         for sign in (-1, 1)
     )
     ratios = np.array([place for place, role in enumerate(roles) if role == Role.RATIO], np.int64)
@@ -207,7 +212,7 @@ def named_resource(net: Net, place: int) -> int | None:
 
 def _common_name(net: Net, modes: Sequence[int], others: Mapping[int, Resource]) -> str:
     names = [net.place_names[place] for place in modes]
-    common = os.path.commonprefix(names).rstrip("._- ")
+    common = os.path.commonprefix(names).rstrip("._- ")  # noqa: RUF071 - names, not paths
     is_taken = common in net.place_index or any(common == other.name for other in others.values())
     return names[0] if is_taken or not common else common
 

@@ -82,11 +82,15 @@ def _free_units(found: Allocation, tokens: Ints) -> dict[int, int]:
 
 def _is_complete(net: Net, found: Allocation, tokens: Ints) -> bool:
     counts = tokens.tolist()
-    return _UNDETERMINED.isdisjoint(found.roles) and all(monitor.index in found.resources for monitor in net.monitors) and all(
-        sum(counts[place] for place in places) == left
-        for key, left in _free_units(found, tokens).items()
-        for places in (found.resources[key].free, found.resources[key].families)
-        if places
+    return (
+        _UNDETERMINED.isdisjoint(found.roles)
+        and all(monitor.index in found.resources for monitor in net.monitors)
+        and all(
+            sum(counts[place] for place in places) == left
+            for key, left in _free_units(found, tokens).items()
+            for places in (found.resources[key].free, found.resources[key].families)
+            if places
+        )
     )
 
 

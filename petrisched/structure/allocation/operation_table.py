@@ -50,7 +50,7 @@ class Operation:
 class Operations:
     """`all` is in the order of `depth`: the fewest firings that bring a new part to each place with parts.
 
-    `servers` are the resources that only parts in process hold, and `buffers` the others, by their keys in `allocation`.
+    `servers` are the resources that only parts in process hold, and `buffers` the others, as in `allocation`.
     """
 
     all: tuple[Operation, ...]
@@ -102,7 +102,9 @@ class _Reader:
 
         real = {key for key, resource in found.resources.items() if resource.role == Role.RESOURCE}
         held = {place: {k for k, n in bundle.items() if n > 0 and k in real} for place, bundle in found.held.items()}
-        buffers = {key for place, keys in held.items() if found.parts[place] and place not in self.engaged for key in keys}
+        buffers = {
+            key for place, keys in held.items() if found.parts[place] and place not in self.engaged for key in keys
+        }
         servers, lone_setups, listed = real - buffers, self.lone_setups(), []
         for group in groups:
             place, chains = group[0], [self.phases(first, stops) for first in group]

@@ -74,7 +74,9 @@ class _Inference:
     def roles(self) -> list[Role]:
         places = self.net.places
         self.require_routes()
-        shared = {p.index: p.index for p in places if p.index not in self.process and p.role not in (Role.RATIO, Role.COUNTER)}
+        shared = {
+            p.index: p.index for p in places if p.index not in self.process and p.role not in (Role.RATIO, Role.COUNTER)
+        }
         candidates = self.borrowed | {p.index for p in places if p.role == Role.FAMILY}
         resource_of = mode_groups(self.effects, sorted(self.process), shared, candidates)
         several = {resource for place, resource in resource_of.items() if place != resource}
@@ -82,7 +84,9 @@ class _Inference:
         if unused := [places[k].name for k in shared.keys() - modes if not (places[k].tokens or places[k].role)]:
             raise StructureError(f"operations borrow the tokens of {listing(unused)}, which has none")
         held, broken = holdings(self.effects, sorted(self.process), resource_of)
-        require_conservation(self.net, held, broken, {k for k in shared if places[k].role in (Role.MONITOR, Role.FAMILY)})
+        require_conservation(
+            self.net, held, broken, {k for k in shared if places[k].role in (Role.MONITOR, Role.FAMILY)}
+        )
         moves = (e for t, e in enumerate(self.effects) if self.ends(t, 1) and self.ends(t, -1))
         passed_on = {place for effect in moves for place in effect}
         least: dict[int, float] = {}
