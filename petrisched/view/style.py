@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import re
+from collections import defaultdict
 from collections.abc import Mapping
 from typing import Any, TypeAlias
 
 import graphviz
 
-from petrisched.net import Arc, Place, Role, Transition
+from petrisched.net import Arc, Net, Place, Role, Transition
 from petrisched.view.formula_text import formula_lines
 
 Contents: TypeAlias = Mapping[str, float]
@@ -29,7 +30,9 @@ _PALETTE = {
     Role.RATIO: [("#7a6a1f", "#f1edd2")],
     Role.FAMILY: [("#8a5a2b", "#f3e6d8")],
 }
+_FILLS = {Role.PROCESSING: "#fdf6dd", Role.SETUP: "#d9bf9f", Role.REPAIR: "#f2a9b4"}
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
+_OPTIONAL = {"color": "#1b7f3c", "fillcolor": "#7fd69a", "penwidth": "0.9", "class": "immediate optional"}
 _LONGEST_LABEL, _LONGEST_TOOLTIP = 200, 10_000
 _EMS = {
     letter: ems
@@ -91,7 +94,27 @@ def colours(role: Role | None, number: int = 0) -> tuple[str, str]:
     """Line and fill. Resources are cool and monitors warm; neighbours differ so that their arcs can be followed."""
     if role in _PALETTE:
         return _PALETTE[role][number % len(_PALETTE[role])]
-    return INK, "#fdf6dd" if role == Role.PROCESSING else "white"
+    return INK, _FILLS.get(role, "white") if role else "white"
+
+
+def families(net: Net) -> dict[str | None, list[Place]]:
+    """The family places of each resource. Those that name none are under None."""
+    resources, found = {place.name for place in net.places if place.role == Role.RESOURCE}, defaultdict(list)
+    for place in (place for place in net.places if place.role == Role.FAMILY):
+        found[place.resource if place.resource in resources else None].append(place)
+    return dict(found)
+
+
+def key(net: Net) -> list[str]:
+    """Sentences on those marks in the net's picture that are not the usual ones of Petri nets."""
+    roles = {place.role for place in net.places}
+    sentences = {
+        "A pink place holds parts whose resource is under repair.": Role.REPAIR in roles,
+        "A brown place holds parts whose resource changes over.": Role.SETUP in roles,
+        "A double circle counts the free units that are set up for one family.": Role.FAMILY in roles,
+        "A green bar is optional: it fires only if a policy chooses it.": net.arrays.optional.any(),
+    }
+    return [sentence for sentence, is_needed in sentences.items() if is_needed]
 
 
 def node_id(node: Place | Transition) -> str:
@@ -111,8 +134,10 @@ def write_caption(
 
 def caption(node: Place | Transition) -> list[str]:
     if isinstance(node, Place):
-        return [node.name] + [f"≤ {node.capacity}"] * (node.capacity is not None)
-    return _transition_caption(node) + ([] if node.guard is None else formula_lines(node.guard, "if "))
+        batch = [f"{node.parts} parts each"] * ((node.parts or 0) > 1)
+        return [node.name, *batch] + [f"≤ {node.capacity}"] * (node.capacity is not None)
+    manner = ["optional"] * node.optional + ["resumes"] * (node.resume and node.delay is not None)
+    return _transition_caption(node) + manner + ([] if node.guard is None else formula_lines(node.guard, "if "))
 
 
 def formulas_in_full(node: Place | Transition) -> dict[str, Any]:
@@ -152,11 +177,11 @@ def place_look(place: Place, tokens: float, line: str, fill: str) -> dict[str, A
         "fillcolor": fill,
         "penwidth": "1.2",
         "class": f"place {place.role or ''}".strip(),
-    }
+    } | ({"shape": "doublecircle", "width": inches(2 * PLACE_RADIUS - 8)} if place.role == Role.FAMILY else {})
 
 
 def transition_width(transition: Transition) -> float:
-    return 11.0 if transition.timed else 3.5
+    return 11.0 if transition.timed else 5.0 if transition.optional else 3.5
 
 
 def transition_look(transition: Transition) -> dict[str, Any]:
@@ -170,6 +195,7 @@ def transition_look(transition: Transition) -> dict[str, Any]:
         "fillcolor": INK if not transition.timed else "white" if transition.delay is None else "#bbbbbb",
         "penwidth": "1.2" if transition.timed else "0.5",
         "class": "timed" if transition.timed else "immediate",
+        **(_OPTIONAL if transition.optional else {}),
         **formulas_in_full(transition),
     }
 

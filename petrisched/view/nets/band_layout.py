@@ -13,10 +13,9 @@ from typing import Any
 
 import graphviz
 
-from petrisched.deadlock import products
 from petrisched.net import Arc, Net, Place, Role, Transition
-from petrisched.structure import OUTSIDE, processes
 from petrisched.view import style
+from petrisched.view.nets.flows import roles_of, routes_of, steps_of
 from petrisched.view.nets.splines import spline
 from petrisched.view.nets.tags import Tag, Tagger
 from petrisched.view.nets.tracks import Cell, Step, on_tracks
@@ -32,7 +31,6 @@ _KEY = (
 )
 _GROUPS = {
     Role.RESOURCE: "Resources",
-    Role.FAMILY: "Set-up families",
     Role.COUNTER: "Counters",
     Role.IDLE: "Limits on parts",
     Role.RATIO: "Product mix",
@@ -131,7 +129,7 @@ class _Band:
         own = {name: self.item(name, self.cells[name]) for c in range(first, stop) for name in self.columns[c]}
         items, pairs = list(own.values()), []
         for name, item in own.items():
-            source, target = self.steps.get(name, (None, None))
+            source, target, _ = self.steps.get(name, Step(None, None))
             if source is not None:
                 pairs.append((own[source], item))
             if target in own and own[target].cell.column > item.cell.column:
@@ -175,31 +173,29 @@ class _Sheet:
     """Draws from the top down; `y` is where the next thing goes."""
 
     def __init__(self, net: Net, marking: style.Contents) -> None:
-        self.net, self.marking, self.tagger = net, marking, Tagger(net)
+        self.net, self.marking, self.tagger = net, marking, Tagger(net, roles := roles_of(net))
         self.graph = style.new_graph(layout="nop2", splines="true")
         self.y, self.serial = 0.0, count()
-        found = processes(net)
-        names = {OUTSIDE: None, **{k: net.place_names[place] for k, place in enumerate(found.places)}}
-        ends = zip(net.transition_names, found.source, found.target, strict=True)
-        steps = {name: Step(names[source], names[target]) for name, source, target in ends}
+        steps = steps_of(net, groups := routes_of(net, roles))
         self.moving: dict[tuple[str, str], Arc] = {}
         others: dict[str, list[Arc]] = defaultdict(list)
         for arc in net.arcs:
-            source, target = steps[arc.transition]
+            source, target, _ = steps[arc.transition]
             if (arc.kind, arc.place) in (("input", source), ("output", target)):
                 self.moving[arc.transition, arc.place] = arc
             else:
                 others[arc.transition].append(arc)
         tags = {name: self.tagger.tags(arcs) for name, arcs in others.items()}
 
-        bands, groups = [], products(net)
+        bands = []
         for number, (prefix, places) in enumerate(groups, 1):
             own = {place.name for place in places}
             band = _Band(net, prefix, {name: step for name, step in steps.items() if not own.isdisjoint(step)}, tags)
             bands.append((prefix or "Route" + f" {number}" * (len(groups) > 1), list(band.rows())))
         if loose := {name: step for name, step in steps.items() if step.source is None and step.target is None}:
             bands.append(("Transitions that move no part", list(_Band(net, "", loose, tags).rows())))
-        self.width = max(style.close_width(_KEY), *(row.width for _, rows in bands for row in rows))
+        self.key = [_KEY, *style.key(net)]
+        self.width = max(*map(style.close_width, self.key), *(row.width for _, rows in bands for row in rows))
         self.draw_legend()
         for title, rows in bands:
             self.draw_heading(title)
@@ -224,10 +220,15 @@ class _Sheet:
         self.y -= 32
 
     def draw_legend(self) -> None:
-        self.write_from(0, self.y, _KEY, self.width, fontcolor=style.FAINT)
-        self.y -= 12
+        for line in self.key:
+            self.write_from(0, self.y, line, self.width, fontcolor=style.FAINT)
+            self.y -= 12 + 2 * (line != self.key[-1])
+        families = style.families(self.net)
         for role, title in _GROUPS.items():
-            if not (places := [place for place in self.net.places if self.tagger.roles[place.name] == role]):
+            own = [place for place in self.net.places if self.tagger.roles[place.name] == role]
+            places = [each for place in own for each in (place, *families.pop(place.name, ()))]
+            places += families.pop(None, [])
+            if not places:
                 continue
             self.draw_heading(title)
             labels = [" ".join(style.caption(place)) + self.alias(place) for place in places]

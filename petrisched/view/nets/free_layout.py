@@ -14,6 +14,7 @@ from petrisched.structure import known_roles
 from petrisched.view import style
 from petrisched.view.nets.captions import Box, Page
 from petrisched.view.nets.engine import positions
+from petrisched.view.nets.loops import loops_of, placed
 
 if TYPE_CHECKING:
     from petrisched.states import StateSpace
@@ -23,33 +24,42 @@ _CLEARANCE = 66
 
 
 def net_graph(net: Net, marking: style.Contents) -> graphviz.Digraph:
-    """Graphviz lays out the routes alone, so that they run straight. Resources and captions then go into the gaps."""
+    """Graphviz lays out the routes alone, so that they run straight. Loops, resources and captions then fill the gaps."""
     roles, seen, inks = known_roles(net), Counter[Role | None](), {}
     looks: dict[Place | Transition, dict[str, Any]] = {}
     for place in net.places:
         inks[place.name], fill = style.colours(roles[place.name], seen[roles[place.name]])
         seen[roles[place.name]] += 1
         looks[place] = style.place_look(place, marking[place.name], inks[place.name], fill)
+    for resource, places in style.families(net).items():
+        for place in places if resource else ():
+            inks[place.name] = inks[str(resource)]
+            looks[place] |= {key: looks[net[resource]][key] for key in ("color", "fillcolor")}
     looks |= {transition: style.transition_look(transition) for transition in net.transitions}
-    arcs = []
+    arcs, detours = [], {arc.transition for arc in net.arcs if roles[arc.place] == Role.SETUP}
     for number, arc in enumerate(net.arcs):
         ends = [style.node_id(net[arc.place]), style.node_id(net[arc.transition])]
         look = style.arc_look(arc, inks[arc.place]) | {"id": f"arc{number}"}
         if roles[arc.place] in PROCESS_ROLES and arc.kind in ("input", "output"):
-            look["weight"] = "20"
+            look["weight"] = "1" if arc.transition in detours else "20"
         arcs.append((ends[::-1] if arc.kind == "output" else ends, look))
 
-    shared = {style.node_id(place) for place in net.places if roles[place.name] in SHARED_ROLES}
+    shared = {style.node_id(place) for place in net.places if roles[place.name] in (*SHARED_ROLES, Role.FAMILY)}
     shared = shared if len(net.arcs) <= _MOST_ARCS_FOR_LAYERS and len(shared) < len(net.places) else set()
-    draft = _draft(net, roomy=bool(shared))
+    loops = loops_of(net)
+    apart = shared | {style.node_id(net[name]) for loop in loops for name in loop.nodes}
+    draft = _draft(net, roomy=bool(apart))
     # Layering follows the arcs from the first nodes, so begin where the tokens are.
     for node in sorted(looks, key=lambda node: _start_order(node, roles)):
-        if style.node_id(node) not in shared:
+        if style.node_id(node) not in apart:
             draft.node(style.node_id(node), **looks[node])
     for ends, look in arcs:
-        if shared.isdisjoint(ends):
+        if apart.isdisjoint(ends):
             draft.edge(*ends, **look)
     spots, curves = positions(draft.source)
+    if loops:
+        drafted = {node.name: _pair(spots[style.node_id(node)]) for node in looks if style.node_id(node) in spots}
+        spots = {style.node_id(net[name]): style.point(at) for name, at in placed(loops, drafted).items()}
     if shared:
         spots |= _in_the_gaps(sorted(shared), spots, [ends for ends, _ in arcs])
 
@@ -60,7 +70,7 @@ def net_graph(net: Net, marking: style.Contents) -> graphviz.Digraph:
     weights = []
     for arc, (ends, look) in zip(net.arcs, arcs, strict=True):
         size = (8.0, 10.0) if arc.formula is None else style.text_size(style.arc_label(arc))
-        if not shared.isdisjoint(ends):
+        if not apart.isdisjoint(ends):
             rivals = [other_look["id"] for other, other_look in arcs if set(other) == set(ends)]
             bow = 14 * (2 * rivals.index(look["id"]) + 1 - len(rivals)) * (1 if ends[0] in shared else -1)
             curves[look["id"]] = _bowed(boxes[ends[0]], boxes[ends[1]], bow, "label" in look)

@@ -31,7 +31,9 @@ def single_route(net: Net) -> list[Place | Transition] | None:
         found = processes(net)
     except StructureError:
         return None
-    if len(found.ratios) or sorted(found.source.tolist()) != list(range(OUTSIDE, len(found.places))):
+    if len(found.places) + len(found.resources) < len(net.places):  # only a resource gets a lane
+        return None
+    if sorted(found.source.tolist()) != list(range(OUTSIDE, len(found.places))):
         return None
     leaving = dict(zip(found.source.tolist(), net.transitions, strict=True))
     route: list[Place | Transition] = [leaving[OUTSIDE]]

@@ -87,7 +87,7 @@ def draw(
     layout
         For a net. "arcs" draws every arc as a line. "bands" gives each product a band of a page's width, with the arcs
         of resources and monitors as tags; it needs a net of parts that hold resources. "auto" takes bands for any such
-        net that is not small.
+        net that is not small, or that has failures, set-ups or optional transitions.
 
     Returns
     -------
@@ -143,10 +143,15 @@ def _laid_out(net: Net, tokens: style.Contents, layout: str) -> Any:
             raise StructureError(f"{error}; so it has no bands, and the layout 'arcs' draws it") from None
     route = single_route(net)
     is_large = len(route) > _LONGEST_STRAIGHT_ROUTE if route else _largest_piece(net) > _MOST_NODES_WITH_ARCS
-    if layout == "auto" and is_large:
+    if layout == "auto" and (is_large or style.key(net)):
         with suppress(StructureError):
             return band_graph(net, tokens)
-    return line_graph(net, route, tokens) if route else net_graph(net, tokens)
+    graph = line_graph(net, route, tokens) if route else net_graph(net, tokens)
+    if key := style.key(net):
+        graph.graph_attr.update(
+            label=style.text("", *key), fontname=style.FONT, fontsize=str(style.FONT_SIZE), fontcolor=style.FAINT
+        )
+    return graph
 
 
 def _largest_piece(net: Net) -> int:

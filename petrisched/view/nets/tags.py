@@ -4,11 +4,10 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from petrisched.net import Arc, Net, Role
-from petrisched.structure import infer_roles
 from petrisched.view import style
 
 SIGNS = {"input": "−", "output": "+", "read": "needs", "inhibitor": "unless"}
@@ -41,7 +40,7 @@ class Tag(NamedTuple):
             "style": "filled",
             "color": self.ink,
             "fontcolor": self.ink,
-            "fillcolor": self.fill if self.kind == "input" else "white",
+            "fillcolor": self.fill.replace("white", "#e4e4e4") if self.kind == "input" else "white",
             "fontsize": str(_SIZE),
             "penwidth": "0.5",
             "class": f"tag {self.kind}",
@@ -51,14 +50,16 @@ class Tag(NamedTuple):
 class Tagger:
     """Knows each place's colours, and the short names of monitors, of which one transition can touch dozens."""
 
-    def __init__(self, net: Net) -> None:
-        self.net, self.roles, seen = net, infer_roles(net), Counter[Role]()
+    def __init__(self, net: Net, roles: Mapping[str, Role]) -> None:
+        self.net, self.roles, seen = net, roles, Counter[Role]()
         self.colours, self.short = {}, {}
         for name, role in self.roles.items():
             self.colours[name] = style.colours(role, 0 if role == Role.MONITOR else seen[role])
             seen[role] += 1
             if role == Role.MONITOR and (ours := re.fullmatch(r"monitor(\d+)", name)) and f"m{ours[1]}" not in net:
                 self.short[name] = f"m{ours[1]}"
+        for resource, places in style.families(net).items():
+            self.colours |= {place.name: self.colours[resource] for place in places if resource}
 
     def tags(self, arcs: Sequence[Arc]) -> list[Tag]:
         """One for each place, and one for all monitors that the transition treats alike."""

@@ -9,10 +9,11 @@ from typing import NamedTuple
 
 
 class Step(NamedTuple):
-    """The places between which a transition moves a part. None is outside."""
+    """The places between which a transition moves a part. None is outside. A detour leaves the usual way."""
 
     source: str | None
     target: str | None
+    is_detour: bool = False
 
 
 class Cell(NamedTuple):
@@ -25,7 +26,7 @@ class Cell(NamedTuple):
 def on_tracks(steps: Mapping[str, Step]) -> dict[str, Cell]:
     """A cell for each transition and place. A track is free from a transition up to the column of its target."""
     after: dict[str | None, list[str]] = defaultdict(list)
-    for transition, (source, target) in steps.items():
+    for transition, (source, target, _) in steps.items():
         after[source].append(transition)
         after[transition] = [] if target is None else [target]
     order = _flow_order(after)
@@ -40,12 +41,13 @@ def on_tracks(steps: Mapping[str, Step]) -> dict[str, Cell]:
 
     cells: dict[str, Cell] = {}
     taken: set[tuple[int, int]] = set()
-    for first in sorted(order, key=lambda node: (column[node], -length[node])):
+    detours = {name for name, step in steps.items() if step.is_detour}
+    for first in sorted(order, key=lambda node: (column[node], node in detours, -length[node])):
         if first in cells:
             continue
         chain = [first]
         while free := [other for other in onward[chain[-1]] if other not in cells]:
-            chain.append(max(free, key=length.__getitem__))
+            chain.append(max(free, key=lambda node: (node not in detours, length[node])))
         last = max([column[chain[-1]] + 1, *(column[other] - 1 for other in onward[chain[-1]])])
         span = range(column[first], last + 1)
         track = next(k for k in count() if all((c, k) not in taken for c in span))

@@ -27,10 +27,12 @@ def ring(stages):
     return ps.supervise(ps.Line([f"W{k % 4}" for k in range(stages)], [1] * stages, 3))
 
 
+PLANTS = ("oven-line", "mini-fab", "assembly-cell", "criss-cross")
 NETS = {
     "line": lambda: ring(14),
     "rework": rework,
     "weighted monitors": lambda: ps.supervise(ps.load_net("example:four-jobs")),
+    **{name: lambda name=name: ps.load_net(f"example:{name}") for name in PLANTS},
     "shop": lambda: ps.load("example:four-jobs").replace(buffer="central:1", transport=1).to_net(),
     **{f"system {seed}": lambda seed=seed: random_system(seed, 2, 5, (5, 8)).to_net() for seed in range(3)},
 }
@@ -100,3 +102,18 @@ def test_a_route_that_ends_in_a_place_shows_every_node_once(length):
 def test_many_small_pieces_keep_their_arcs():
     net = written("pieces", {f"a{k}": 1 for k in range(15)}, *(f"a{k} > t{k} > b{k}" for k in range(15)))
     assert net.draw().dot.count(" -> ") == 30
+
+
+@pytest.mark.parametrize("layout", ["arcs", "bands"])
+def test_failures_and_preemptions_stand_beside_a_straight_route(layout):
+    features = {"failures": {"A": {"up": 9, "down": 1}}, "preemptive": "A"}
+    net = ps.Line(["A"], [1], "unlimited", arrivals=0.5, **features).to_net()
+    graph = drawn(net, layout=layout)
+
+    def at(name):
+        node = graph.get_node(f"{'p' if name in net.place_names else 't'}{net[name].index}")
+        return complex(*map(float, node.attr["pos"].split(",")))
+
+    assert len({at(name).imag for name in ("arrive", "wait1", "start1", "busy1", "finish1")}) == 1
+    assert all(abs(at(name) - at("busy1")) < 200 for name in ("down1", "preempt1"))
+    assert all(words in graph.string() for words in ("immediate optional", "under repair", "policy chooses it"))
