@@ -5,6 +5,7 @@ from __future__ import annotations
 import csv
 import io
 import re
+import unicodedata
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -23,6 +24,7 @@ _HEADER_WITHIN = 30
 _VERSION = "format_version"
 _END = "\ue000"
 _TOTALS = ("total", "totals", "sum", "grandtotal")
+_FAILED_FORMULAS = ("#DIV/0!", "#N/A", "#NAME?", "#NULL!", "#NUM!", "#REF!", "#VALUE!")
 _WIDE_DIGITS = str.maketrans("０１２３４５６７８９．，−", "0123456789.,-")
 _UNIT = re.compile(
     r"\(.*\)|\[.*\]|-+|(\S*/|per )?(m?s|secs?|seconds|mins?|minutes|h|hrs?|hours?|days?)|pcs|units?|parts|lots", re.I
@@ -89,7 +91,7 @@ class _Table(NamedTuple):
 
 def _key(cell: object) -> str:
     """Without case, spaces, a unit in brackets and a comment."""
-    return re.sub(r"\(.*\)|\[.*\]|\s#.*|[\W_]", "", str(cell or "")[:200]).lower()
+    return re.sub(r"\(.*\)|\[.*\]|\s#.*|[\W_]", "", unicodedata.normalize("NFKC", str(cell or "")[:200])).lower()
 
 
 def read_sheet(data: bytes, path: Path, columns: Columns, *needs: set[str]) -> list[SheetRow] | None:
@@ -176,6 +178,8 @@ def _without_comments(table: _Table, least_cells: int) -> Iterator[tuple[int, li
         raise ModelError(f"{table.label} {error}") from None
     are_names = all(cells[0] is None or str(cells[0]).startswith("#") for _, cells in rows)
     for number, cells in rows:
+        if cells[0] in _FAILED_FORMULAS:
+            raise ModelError(f"{table.label} {number}: the first cell holds {cells[0]}, so its formula failed; mend it")
         if are_names or not str(cells[0]).startswith("#"):
             yield number, cells
         else:

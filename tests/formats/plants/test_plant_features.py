@@ -112,6 +112,7 @@ def test_what_would_be_misread_gets_a_warning(read):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
+        ("step,station,time（h）,slots\n#REF!,A,1,9\n2,B,1,1\n", "line 2: the first cell holds #REF!"),
         ("station,time,MTBF\nA,1,9\n", "line 2: 'A' has an MTBF and no MTTR"),
         ("station,time,MTBF,MTTR\nA,1,9,1\nB,1,,1\n", "line 3: 'B' has an MTTR and no MTBF"),
         ("station,time,MTBF,MTTR\nA,1,9,1\nA,1,8,1\n", "line 3: 'A' has the MTBF 8 here, and 9"),
