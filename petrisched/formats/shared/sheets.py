@@ -27,7 +27,9 @@ _TOTALS = ("total", "totals", "sum", "grandtotal")
 _FAILED_FORMULAS = ("#DIV/0!", "#N/A", "#NAME?", "#NULL!", "#NUM!", "#REF!", "#VALUE!")
 _WIDE_DIGITS = str.maketrans("０１２３４５６７８９．，−", "0123456789.,-")
 _UNIT = re.compile(
-    r"\(.*\)|\[.*\]|-+|(\S*/|per )?(m?s|secs?|seconds|mins?|minutes|h|hrs?|hours?|days?)|pcs|units?|parts|lots", re.I
+    r"\(.*\)|\[.*\]|-+|(\S*/|per )?(m?s|secs?|seconds|mins?|minutes|h|hrs?|hours?|days?)|pcs|units?|parts|lots"
+    r"|[$€£¥]|EUR|USD|GBP",
+    re.I,
 )
 
 Columns = Mapping[str, Sequence[str]]

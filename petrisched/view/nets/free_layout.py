@@ -24,7 +24,7 @@ _CLEARANCE = 66
 
 
 def net_graph(net: Net, marking: style.Contents) -> graphviz.Digraph:
-    """Graphviz lays out the routes alone, so that they run straight. Loops, resources and captions then fill the gaps."""
+    """Graphviz lays out the routes alone, so that they run straight. Loops, resources and captions fill the gaps."""
     roles, seen, inks = known_roles(net), Counter[Role | None](), {}
     looks: dict[Place | Transition, dict[str, Any]] = {}
     for place in net.places:

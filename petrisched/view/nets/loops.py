@@ -48,7 +48,7 @@ def placed(loops: Iterable[Loop], spots: Mapping[str, Point]) -> dict[str, Point
         middle, offsets = np.mean([spots[name] for name in loop.anchors], axis=0), np.array([*loop.nodes.values()])
         others = np.array([*taken.values()])
         for attempt in range(2 * len(taken) + 2):
-            points = middle + (offsets + (0, attempt // 2 * _RISE)) * (1, (-1) ** attempt)
+            points = middle + np.add(offsets, (0, attempt // 2 * _RISE)) * (1, (-1) ** attempt)
             if np.linalg.norm(points[:, None] - others, axis=2).min() >= _CLEARANCE:
                 break
         taken |= {name: (x, y) for name, (x, y) in zip(loop.nodes, points.tolist(), strict=True)}

@@ -21,7 +21,7 @@ mill,3,,,,,fine,,,,,
 """,
     """\
 job;op;machine;time;buffer;MTTF;repair time;batch;family;setup;interarrival time;CONWIP;cost;pre-emptive
--;-;-;h;pcs;h;h;pcs;-;h;h;pcs;€/h;-
+-;-;-;h;pcs;h;h;pcs;-;h;h;pcs;€;-
 P;30;mill;3;2;90;5;1;fine;1,5;8;6;2;TRUE
 P;10;mill;2;2;90;5;1;rough;1,5;8;6;2;x
 P;20;oven;6,5;∞;0;0;3;rough;-;8;6;2;n/a
