@@ -142,6 +142,7 @@ from .scheduling import schedule as schedule
 from .scheduling import sequences_to_net as sequences_to_net
 from .scheduling import verify as verify
 from .simulation import Estimate as Estimate
+from .simulation import FlowTimes as FlowTimes
 from .simulation import Simulation as Simulation
 from .states import Action as Action
 from .states import Behaviour as Behaviour

@@ -136,6 +136,13 @@ def _shape(text: str) -> "Delay | None":
     raise ModelError(f"--delay {text!r}: expected {_SHAPES}")
 
 
+def _percentiles(text: str) -> list[float]:
+    try:
+        return [] if text.strip().lower() in ("", "none") else [float(word) for word in text.split(",")]
+    except ValueError:
+        raise ModelError(f"--percentiles {text!r}: expected numbers such as 50,95,99.9, or none") from None
+
+
 @opens_model("monitors", "output")
 def simulate(
     model: ModelFile,
@@ -157,12 +164,15 @@ def simulate(
     replications: Annotated[int, typer.Option(metavar="N", help="The number of independent runs.")] = 20,
     max_firings: Annotated[int, typer.Option(metavar="N", help="Stop after this many firings in all.")] = 200_000_000,
     seed: options.Seed = 0,
+    percentiles: Annotated[
+        str, typer.Option(metavar="P,P,…", help="The percentiles of flow time to give, or none.")
+    ] = "50,90,95,99",
     measure: MeasureFormulas = None,
     probability: options.Probabilities = None,
     distribution: options.Distributions = None,
     as_json: options.AsJson = False,
 ) -> None:
-    """The measures of `steady` by simulation, with confidence intervals.
+    """The measures of `steady`, work in process and flow times by simulation, with confidence intervals.
 
     \b
     Example:  petrisched simulate example:two-station --policy lbfs --delay erlang:3
@@ -181,6 +191,7 @@ def simulate(
             probabilities=probability or (),
             distributions=distribution or (),
             measures=read_measures(measure),
+            percentiles=_percentiles(percentiles),
             precision=precision,
             time=time,
             warmup=warmup,

@@ -11,8 +11,10 @@ from petrisched.policies.compiled.chooser import CompiledPolicy
 from petrisched.policies.evaluation import Evaluation
 from petrisched.policies.naming import as_policy
 from petrisched.policies.protocol import Policy, idles, probabilities, require_policy
-from petrisched.simulation import Driver, Experiment, Settings, Simulation, TableDriver
+from petrisched.simulation import PERCENTILES, Driver, Experiment, Settings, Simulation, TableDriver
 from petrisched.states import Decision, Predicate, checked_action, named_predicates
+
+_FEWEST_FOR_A_COST = 10
 
 
 def simulate(
@@ -23,6 +25,7 @@ def simulate(
     probabilities: Iterable[Predicate] | Mapping[str, Predicate] = (),
     distributions: Iterable[Place | str] = (),
     measures: MeasuresLike = None,
+    percentiles: Iterable[float] = PERCENTILES,
     precision: float = Settings.precision,
     time: float | None = None,
     warmup: float | None = None,
@@ -47,6 +50,8 @@ def simulate(
         Places whose distribution of tokens to estimate.
     measures
         More measures than the net's own: formulas as for `Net.measure`, alone or in a dict by name.
+    percentiles
+        The percentiles of flow time to estimate, if the net shows which tokens are parts. `()` follows no part.
     precision
         The runs grow until every half-width is at most this share of its value, or of a tenth of the largest value of
         its kind. The result's `status` says whether `max_firings` allowed that.
@@ -69,6 +74,11 @@ def simulate(
     Simulation
         Each measure as an `Estimate`, with its half-width.
 
+    Raises
+    ------
+    UnstableError
+        If a resource cannot keep up with the arrivals. With a `time`, the result says so and has no `performance`.
+
     Examples
     --------
     >>> import petrisched as ps
@@ -78,7 +88,8 @@ def simulate(
     """
     if not isinstance(net, Net):
         raise ModelError(f"expected a net, not {type(net).__name__}; supervise(plant) gives one")
-    settings = Settings(time, warmup, precision, confidence, replications, max_firings, seed)
+    levels = tuple(percentiles) if isinstance(percentiles, Iterable) else (percentiles,)
+    settings = Settings(time, warmup, precision, confidence, replications, max_firings, seed, percentiles=levels)
     places = [str(distributions)] if isinstance(distributions, str | Place) else list(map(str, distributions))
     asked = named_measures(net, measures)
     driver = None if policy is None else driver_for(net, as_policy(net, policy, idling, seed), idling)
@@ -104,6 +115,15 @@ def driver_for(net: Net, policy: Policy, idling: bool | None) -> Driver:
 
 def simulated_throughput(net: Net, policy: Policy, idling: bool, settings: Settings) -> Evaluation:
     require_policy(policy, net)
+    if settings.objective == "cost":  # with fewer, runs that agree by chance stop too soon
+        settings = replace(settings, replications=max(settings.replications, _FEWEST_FOR_A_COST))
     run = Experiment(net, driver_for(net, policy, idling), replace(settings, output_only=True)).perform()
     assert run.output is not None
-    return Evaluation(float(run.output), "simulate", run.output.half_width, run)
+    return Evaluation(
+        float(run.output),
+        "simulate",
+        run.output.half_width,
+        run,
+        performance=run.performance,
+        objective=settings.objective,
+    )

@@ -5,8 +5,10 @@ from .engine import proceed as proceed
 from .estimates import Estimate as Estimate
 from .experiment import Experiment as Experiment
 from .experiment import Settings as Settings
-from .experiment import Simulation as Simulation
+from .parts.flow_times import PERCENTILES as PERCENTILES
+from .parts.flow_times import FlowTimes as FlowTimes
 from .random_streams import uniform as uniform
+from .result import Simulation as Simulation
 from .run import MAX_PLAN as MAX_PLAN
 from .run import MAX_WAITING as MAX_WAITING
 from .run import Blueprint as Blueprint

@@ -7,36 +7,43 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from petrisched._support.arrays import Floats
+from petrisched._support.arrays import Floats, Sparse
 from petrisched._support.checks import finite, positive, whole
 from petrisched._support.parallel import in_threads
 from petrisched._support.progress import report
-from petrisched._support.text import table, unknown
+from petrisched._support.text import listing
 from petrisched.errors import LimitError, ModelError, StructureError
 from petrisched.net import Expression, Net, nominal_rates, places_named
 from petrisched.simulation.estimates import Estimate, half_widths
-from petrisched.simulation.plant_measures import simulated_performance
+from petrisched.simulation.parts.flow_times import FlowTimes, flow_times
+from petrisched.simulation.parts.following import MAX_FOLLOWED_RUNS, Follower, Routes
+from petrisched.simulation.parts.growth import Growth
+from petrisched.simulation.parts.performance import simulated_performance
+from petrisched.simulation.result import Simulation
 from petrisched.simulation.rewards import Rewards
 from petrisched.simulation.run import Blueprint, Driver, Overflow, Run
+from petrisched.simulation.stretches import Stretch, halves
 from petrisched.states import Predicate, holds
-from petrisched.structure import Accounts, Performance, accounts, output_weights
+from petrisched.structure import Accounts, Objective, accounts, checked_objective, output_weights
 
 MAX_REPLICATIONS = 10_000
 _SMALL_SHARE = 0.1
 _SLOWEST_TIMES = 10
 _SAMPLED_TOKENS = 2**21
 _MOST_LEVELS = 10_000
+_SHORT_WARMUP = 1 / 16
+_SIDE_FIGURE, _ROUGHEST = 5, 0.1
+"""A run that aims at one figure gives the other five times its precision, and work in process a tenth at worst."""
 
 
 @dataclass(frozen=True)
 class Settings:
-    """See `simulate`."""
+    """See `simulate`. With `output_only`, the precision is that of the `objective` alone."""
 
     time: float | None = None
     warmup: float | None = None
@@ -46,7 +53,8 @@ class Settings:
     max_firings: int = 200_000_000
     seed: int = 0
     output_only: bool = False
-    objective: str = "throughput"
+    objective: Objective = "throughput"
+    percentiles: tuple[float, ...] = ()
 
     def __post_init__(self) -> None:
         if self.time is not None:
@@ -60,104 +68,10 @@ class Settings:
             raise LimitError(f"the limit is {MAX_REPLICATIONS:,} replications; make each one longer")
         whole(self.max_firings, "the limit on firings", 1)
         whole(self.seed, "the seed")
-        if self.objective not in ("throughput", "cost"):
-            raise ModelError(unknown("objective", self.objective, ("throughput", "cost")))
-
-
-@dataclass(frozen=True, repr=False)
-class Simulation:
-    """Long-run measures from `simulate`. Each is an `Estimate`: a float with a `half_width`.
-
-    Attributes
-    ----------
-    throughput, mean_tokens
-        The firings per unit time of each transition, and the mean tokens of each place.
-    probability, distribution
-        For the predicates and the places that were asked for.
-    output
-        The parts finished per unit time, or None if the net does not say what counts.
-    status
-        "precise" if the precision was reached; "fixed time" if a time was given; "imprecise" if the firings ran out
-        first, or all replications deadlocked; "drifting" if the later half of the measured time still differs from the
-        earlier one, so that the intervals may miss the long-run values.
-    time, warmup
-        For each replication, the time measured and the time discarded before it.
-    replications, firings
-        Their numbers in all.
-    deadlocked
-        In how many replications the net came to a stop.
-    confidence, seed
-        As they were given.
-    measures
-        The net's measures and those that were asked for.
-    performance
-        Work in process, flow time, cost and the use of the resources; None if the net does not show its parts.
-    """
-
-    throughput: dict[str, Estimate]
-    mean_tokens: dict[str, Estimate]
-    probability: dict[str, Estimate]
-    distribution: dict[str, dict[int, Estimate]]
-    output: Estimate | None
-    status: str
-    time: float
-    warmup: float
-    replications: int
-    firings: int
-    deadlocked: int
-    confidence: float
-    seed: int
-    measures: dict[str, Estimate] = field(default_factory=dict)
-    performance: Performance | None = None
-
-    def to_dict(self) -> dict[str, Any]:
-        """Gives the result as plain data.
-
-        Returns
-        -------
-        dict
-            What `petrisched simulate --json` prints.
-        """
-
-        def widths(value: Any) -> Any:
-            return {key: widths(item) for key, item in value.items()} if isinstance(value, dict) else value.half_width
-
-        result = {key: value for key, value in vars(self).items() if value is not None and key != "performance"}
-        result |= self.performance.to_dict() if self.performance else {}
-        measures = ("throughput", "mean_tokens", "probability", "distribution", "output", "measures")
-        return result | {"half_width": {key: widths(result[key]) for key in measures if key in result}}
-
-    def __repr__(self) -> str:
-        lines = [
-            f"{self.replications} replications of time {self.time:.6g} after a warm-up of {self.warmup:.6g}:"
-            f" {self.firings:,} firings, {self.confidence:.0%} intervals, {self.status}"
-        ]
-        lines += [f"{self.deadlocked} of the replications ended in deadlock"] * bool(self.deadlocked)
-        lines += [f"output {self.output}"] * (self.output is not None)
-        sections: dict[str, Mapping[Any, Estimate]] = {
-            "measures": self.measures,
-            "throughput": self.throughput,
-            "mean tokens": self.mean_tokens,
-            "probability": self.probability,
-            **{f"tokens in {place}": levels for place, levels in self.distribution.items()},
-        }
-        lines += [f"{title}\n{table(list(values.items()))}" for title, values in sections.items() if values]
-        return "\n".join(lines)
-
-
-@dataclass
-class _Stretch:
-    """What each replication (row) added up between two times."""
-
-    length: float
-    totals: Floats
-    levels: list[dict[tuple[str, int], float]]
-    samples: int
-    earned: Floats
-
-    @property
-    def means(self) -> Floats:
-        return self.totals / self.length
+        checked_objective(self.objective)
+        for level in self.percentiles:
+            if not 0 < finite(level, "a percentile") < 100:
+                raise ModelError(f"a percentile lies between 0 and 100, such as 95, and is not {level}")
 
 
 class Experiment:
@@ -197,6 +111,12 @@ class Experiment:
             if settings.objective == "cost":
                 raise
             self.accounts = None
+        self.growth = Growth(self.net, self.accounts) if self.accounts else None
+        self.routes = Routes(self.net, self.accounts) if self.accounts and settings.percentiles else None
+        followed = self.runs[:MAX_FOLLOWED_RUNS]
+        self.followers = [Follower(self.routes, *run.identity, len(followed)) for run in followed if self.routes]
+        for run, follower in zip(followed, self.followers, strict=False):
+            run.observer = follower
 
     @property
     def fired(self) -> int:
@@ -207,40 +127,105 @@ class Experiment:
         if settings.time is None:
             return self.until_precise()
         warmup = settings.time / 3 if settings.warmup is None else settings.warmup
-        stretches = [self.stretch(warmup + share * settings.time) for share in (0, 0.5, 1)]
-        if not (stretches[0] and stretches[1] and stretches[2]):
-            raise self.out_of_firings()
-        return self.result(stretches[1], stretches[2], "fixed time")
+        stretches = self.warm_up(warmup) + self.through([warmup + settings.time / 2, warmup + settings.time])
+        growing = self.growing(stretches)
+        return self.result(stretches[-2], stretches[-1], "drifting" if growing else "fixed time", growing)
+
+    def warm_up(self, time: float) -> list[Stretch]:
+        """In steps, if the test for growth will look back at them."""
+        return self.through([time / 8, time / 4, time / 2, time] if self.growth and time else [time])
+
+    def through(self, times: Sequence[float]) -> list[Stretch]:
+        stretches = []
+        for time in times:
+            if not (stretch := self.stretch(time)):
+                raise self.out_of_firings()
+            stretches.append(stretch)
+        return stretches
 
     def until_precise(self) -> Simulation:
-        """Doubles the length of the runs, and measures over their last three quarters."""
+        """Lengthens the runs step by step, and measures over all but their beginning."""
         rates, warmup = nominal_rates(self.net)[self.net.arrays.timed], self.settings.warmup or 0.0
         # Intervals cannot show the effect of a slow transition that has hardly fired.
         enough = _SLOWEST_TIMES / rates.min()
-        length, stretches = 10 / rates.max(), list[_Stretch]()
-        if self.stretch(warmup + length):
-            while self.fired <= self.settings.max_firings / 2 or len(stretches) < 2:
-                length *= 2
-                try:
-                    if length > 1e290 or not (latest := self.stretch(warmup + length)):
-                        break
-                except Overflow:
-                    if len(stretches) < 2 or not self.is_drifting(*stretches):
-                        raise
+        length, stretches = 10 / rates.max(), list[Stretch]()
+        discarded = self.warm_up(warmup + length) if warmup else self.through([length])
+        while (factor := self.next_factor(stretches)) > 1:
+            length *= factor
+            try:
+                if length > 1e290 or not (latest := self.stretch(warmup + length)):
                     break
-                stretches = [*stretches[-1:], latest]
-                if len(stretches) < 2 or length < enough:
-                    continue
-                if self.is_precise(*stretches) and not self.is_drifting(*stretches):
-                    return self.result(stretches[0], stretches[1], "precise")
-                if (
-                    all(run.is_stuck for run in self.runs)
-                    and not stretches[0].totals[:, : self.net.arrays.shape[1]].any()
-                ):
-                    break
+            except Overflow:
+                if len(stretches) < 2 or not self.is_drifting(*self.measured(stretches)):
+                    raise
+                break
+            stretches = [*(s for s in stretches if s.end - warmup > _SHORT_WARMUP * length / 2), latest]
+            if len(stretches) < 2 or length < enough:
+                continue
+            earlier, later = self.measured(stretches)
+            if growing := self.growing(discarded + stretches):
+                return self.result(earlier, later, "unstable", growing)
+            if self.is_precise(earlier, later) and not self.is_drifting(earlier, later):
+                return self.result(earlier, later, "precise")
+            if all(run.is_stuck for run in self.runs) and not earlier.totals[:, : self.net.arrays.shape[1]].any():
+                break
         if len(stretches) < 2:
             raise self.out_of_firings()
-        return self.result(stretches[0], stretches[1], "imprecise")
+        return self.result(*self.measured(stretches), "imprecise")
+
+    def next_factor(self, stretches: Sequence[Stretch]) -> float:
+        """By how much to lengthen the runs; 1 if the firings are spent.
+
+        A cost at high load needs very long runs, so these grow only as far as is needed, and use all that is allowed.
+        """
+        if len(stretches) < 2:
+            return 2
+        if self.settings.objective != "cost":
+            return 2 if self.fired <= self.settings.max_firings / 2 else 1
+        earlier, later = self.measured(stretches)
+        shortfall = self.shortfall(earlier + later)
+        needed = min(max(1.1 * shortfall**2, 1.25), 2) if shortfall > 1 else 2
+        allowed = 0.99 * self.settings.max_firings / len(self.runs) / max(1, *(run.fired for run in self.runs))
+        return min(needed, allowed) if allowed > 1.05 else 1
+
+    def measured(self, stretches: Sequence[Stretch]) -> tuple[Stretch, Stretch]:
+        """The runs without their first quarter. For a cost, most of that counts too if it looks like the rest."""
+        origin = self.settings.warmup or 0.0
+        earlier, later = halves(stretches, origin, 1 / 4)
+        if self.settings.objective == "cost":
+            longer = halves(stretches, origin, _SHORT_WARMUP)
+            rest, whole = earlier + later, longer[0] + longer[1]
+            gap = self.figure("cost", whole.means) - self.figure("cost", rest.means)
+            if abs(gap.mean()) <= half_widths(gap, 0.9):
+                return longer
+        return earlier, later
+
+    def growing(self, stretches: Sequence[Stretch]) -> tuple[str, ...]:
+        return self.growth.places(stretches) if self.growth else ()
+
+    def figure(self, key: str, means: Floats) -> Floats:
+        """The "wip" or the "cost" in each row."""
+        assert self.accounts is not None
+        weights = self.accounts.cost if key == "cost" else self.accounts.parts
+        return means[..., len(self.net.transitions) :][..., : len(weights)] @ weights
+
+    @cached_property
+    def aims(self) -> dict[str, float]:
+        """The precision that each `figure` must have. An open net's intervals hold only once its queues settle."""
+        precision = self.settings.precision
+        if self.settings.objective == "cost":
+            return {"cost": precision}
+        is_open = self.settings.output_only and self.growth and self.growth.is_open
+        return {"wip": min(_SIDE_FIGURE * precision, max(precision, _ROUGHEST))} if is_open else {}
+
+    def shortfall(self, stretch: Stretch) -> float:
+        """The largest half-width of the `aims`, as a multiple of what it may be."""
+        worst = 0.0
+        for key, precision in self.aims.items():
+            values = self.figure(key, stretch.means)
+            if values.any():
+                worst = max(worst, float(half_widths(values, self.settings.confidence)) / precision / values.mean())
+        return worst
 
     def out_of_firings(self) -> LimitError:
         return LimitError(
@@ -248,7 +233,7 @@ class Experiment:
             " time or the warm-up, or raise max_firings (--max-firings)"
         )
 
-    def stretch(self, until: float) -> _Stretch | None:
+    def stretch(self, until: float) -> Stretch | None:
         """Brings all runs to this time; None if one of them runs out of firings."""
         report(f"Simulating to time {until:.4g}: {self.fired:,} firings")
         length, samples = until - self.now, 0
@@ -279,7 +264,14 @@ class Experiment:
             return None
         self.now = until
         totals, levels, earned = zip(*finished, strict=True)
-        return _Stretch(length, np.array(totals), list(levels), samples, np.array(earned))
+        return Stretch(until, length, np.array(totals), list(levels), samples, np.array(earned), self.flows())
+
+    def flows(self) -> Sparse | None:
+        from scipy import sparse
+
+        if self.routes is None or self.routes.obstacle:
+            return None
+        return sparse.vstack([follower.collect() for follower in self.followers], format="csr")
 
     def allowances(self, means: Floats) -> Floats:
         """The half-width that each measure may have. A small one is held to a share of the largest of its kind."""
@@ -291,9 +283,10 @@ class Experiment:
         scale[transitions + places : -1] = np.maximum(scale[transitions + places : -1], _SMALL_SHARE)
         if self.settings.output_only:
             scale[:-1] = math.inf
+            scale[-1] *= _SIDE_FIGURE if self.settings.objective == "cost" else 1
         return self.settings.precision * scale
 
-    def is_precise(self, *stretches: _Stretch) -> bool:
+    def is_precise(self, *stretches: Stretch) -> bool:
         means = sum(s.totals for s in stretches) / sum(s.length for s in stretches)
         # Counts are whole numbers, so a short run can agree with itself and still be off by one.
         # A long line is busy for a good while before its first part comes out, so the output's own firings count.
@@ -304,21 +297,28 @@ class Experiment:
         confidence, precision = self.settings.confidence, self.settings.precision
         if not (half_widths(np.asarray(means), confidence) <= self.allowances(np.asarray(means))).all():
             return False
+        if self.shortfall(stretches[0] + stretches[1]) > 1:
+            return False
         earned = np.sum([s.earned for s in stretches], axis=0) / sum(s.length for s in stretches)
         return self.rewards.are_precise(earned, confidence, precision, _SMALL_SHARE)
 
-    def is_drifting(self, earlier: _Stretch, later: _Stretch) -> bool:
+    def is_drifting(self, earlier: Stretch, later: Stretch) -> bool:
         """Whether a measure changed both beyond chance and by enough to matter."""
         change = later.means - earlier.means
         beyond_chance = half_widths(change, 1 - 0.002 / change.shape[1])
         # Against the measure's own size: a small queue that keeps growing will not stay small.
         matters = self.settings.precision * np.abs(later.means.mean(axis=0))
-        drifts = np.abs(change.mean(axis=0)) > np.maximum(beyond_chance, matters) + self.granularity(
-            earlier.totals, earlier.length
-        )
-        return bool(drifts[-1] or self.is_filling(earlier, later) if self.settings.output_only else drifts.any())
+        steps = self.granularity(earlier.totals, earlier.length)
+        drifts = np.abs(change.mean(axis=0)) > np.maximum(beyond_chance, matters) + steps
+        for key, precision in self.aims.items():
+            moved, size = self.figure(key, change), self.figure(key, later.means).mean()
+            if abs(moved.mean()) > max(float(half_widths(moved, 0.998)), precision * size) + self.figure(key, steps):
+                return True
+        if not self.settings.output_only:
+            return bool(drifts.any())
+        return bool(drifts[-1] or (self.settings.objective != "cost" and self.is_filling(earlier, later)))
 
-    def is_filling(self, *stretches: _Stretch) -> bool:
+    def is_filling(self, *stretches: Stretch) -> bool:
         """Whether tokens built up or drained by enough to bias the output. It can look steady while they do."""
         totals = np.sum([s.totals for s in stretches], axis=0)
         stored = totals[:, : len(self.net.transitions)] @ self.unbalanced_output
@@ -342,12 +342,12 @@ class Experiment:
         steps[: len(counts)] = steps[-1] = 1 / length
         return steps
 
-    def result(self, earlier: _Stretch, later: _Stretch, status: str) -> Simulation:
-        net, confidence, length = self.net, self.settings.confidence, earlier.length + later.length
-        means = (earlier.totals + later.totals) / length
+    def result(self, earlier: Stretch, later: Stretch, status: str, growing: tuple[str, ...] = ()) -> Simulation:
+        net, confidence, whole = self.net, self.settings.confidence, earlier + later
+        means, length = whole.means, whole.length
         widths = half_widths(means, confidence)
         # Replications that all agree, as with fixed times or with what was never seen, still leave some doubt.
-        steps = self.granularity(earlier.totals + later.totals, length)
+        steps = self.granularity(whole.totals, length)
         never = np.where(means.any(axis=0), 1, -math.log(1 - confidence) / len(means))
         widths = np.where(widths < 1e-6 * steps, steps * never, widths)
         if self.predicates:
@@ -358,23 +358,23 @@ class Experiment:
             {name: next(columns) for name in names}
             for names in (net.transition_names, net.place_names, self.predicates)
         ]
-        seen = sorted({key for stretch in (earlier, later) for levels in stretch.levels for key in levels})
+        seen = sorted({key for levels in whole.levels for key in levels})
         if len(seen) > _MOST_LEVELS:
             raise LimitError(f"the distributions have over {_MOST_LEVELS:,} levels; ask for probabilities of ranges")
         distribution: dict[str, dict[int, Estimate]] = {name: {} for name in self.counted}
         for key in seen:
-            shares = [
-                (a.get(key, 0) + b.get(key, 0)) / length for a, b in zip(earlier.levels, later.levels, strict=True)
-            ]
+            shares = [levels.get(key, 0) / length for levels in whole.levels]
             distribution[key[0]][key[1]] = Estimate(shares, confidence)
-        nodes = sum(net.arrays.shape)
+        nodes, performance = sum(net.arrays.shape), None
+        if self.accounts and not growing:
+            performance = simulated_performance(self.accounts, means[:, :nodes], (steps * never)[:nodes], confidence)
         return Simulation(
             throughput=named[0],
             mean_tokens=named[1],
             probability=named[2],
             distribution=distribution,
             output=None if self.weights is None else next(columns),
-            status="drifting" if self.is_drifting(earlier, later) else status,
+            status="drifting" if not growing and self.is_drifting(earlier, later) else status,
             time=length,
             warmup=self.now - length,
             replications=len(self.runs),
@@ -383,11 +383,32 @@ class Experiment:
             confidence=confidence,
             seed=self.settings.seed,
             measures=self.measures(earlier, later),
-            performance=self.accounts
-            and simulated_performance(self.accounts, means[:, :nodes], (steps * never)[:nodes], confidence),
+            performance=performance,
+            flow_times=None if growing else self.flow_times(whole),
+            growing=growing,
+            notes=self.notes(whole, growing),
         )
 
-    def measures(self, earlier: _Stretch, later: _Stretch) -> dict[str, Estimate]:
+    def flow_times(self, stretch: Stretch) -> FlowTimes | None:
+        routes, settings = self.routes, self.settings
+        if routes is None or stretch.flows is None:
+            return None
+        products = routes.found.products
+        return flow_times(stretch.flows, products, routes.shortest, settings.percentiles, settings.confidence)
+
+    def notes(self, stretch: Stretch, growing: tuple[str, ...]) -> tuple[str, ...]:
+        if growing:
+            return (
+                f"Unstable{' under this policy' if self.driver else ''}: parts pile up without end in"
+                f" {listing(growing)}, so there is no mean work in process, flow time or cost.",
+            )
+        if self.routes and stretch.flows is None:
+            return (f"There are no percentiles of flow time, since {self.routes.obstacle}.",)
+        if self.routes and len(self.followers) < len(self.runs):
+            return (f"The percentiles of flow time come from the first {len(self.followers)} replications.",)
+        return ()
+
+    def measures(self, earlier: Stretch, later: Stretch) -> dict[str, Estimate]:
         length, confidence = earlier.length + later.length, self.settings.confidence
         means = (earlier.earned + later.earned) / length
         counts = (earlier.totals + later.totals)[:, : len(self.net.transitions)].mean(axis=0)

@@ -120,7 +120,9 @@ class GeneticPolicy(CompiledPolicy):
         every = operations(self.net).all
         # With every station busy, this long a run makes the number of firings.
         time = _SIMULATED_FIRINGS / 4 / 3 / len(_stations(self.net)) * float(np.mean([op.time for op in every]))
-        return lambda policy: float(simulate(self.net, policy, time=time, replications=4, seed=seed).output or 0)
+        return lambda policy: float(
+            simulate(self.net, policy, percentiles=(), time=time, replications=4, seed=seed).output or 0
+        )
 
     def _express(self, genes: Genes) -> Self:
         every, remaining = operations(self.net).all, iter(genes)

@@ -34,6 +34,7 @@ _WIDEST_PICTURE = 1270
 _DOUBTS = {
     "imprecise": "ended before it reached the precision that was asked for",
     "drifting": "had not settled, so its interval may miss the long-run value",
+    "unstable": "was stopped, because parts pile up without end under it",
 }
 _UNITS = {"server": "server", "buffer": "slot", "resource": "unit"}
 

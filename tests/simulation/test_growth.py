@@ -1,0 +1,74 @@
+"""Queues that grow without end are reported, and long ones are not."""
+
+import pytest
+
+import petrisched as ps
+from petrisched.policies import simulated_throughput
+from petrisched.simulation import Settings
+
+
+def lu_kumar(first):
+    """Both stations are loaded to 70%. Steps 2 and 4 starve each other if they go `first`, and need 120% together."""
+    net = ps.Net()
+    stations = [net.place(name, 1, role="resource") for name in "AB"]
+    last = net.timed("arrive", rate=1)
+    for step, (station, time) in enumerate([(0, 0.1), (1, 0.6), (1, 0.1), (0, 0.6)], 1):
+        queue, busy = last >> net.place(f"queue{step}"), net.place(f"busy{step}")
+        last = net.timed(f"end{step}", mean=time, output=int(step == 4))
+        start = net.immediate(f"start{step}", priority=1 + (step in first))
+        queue + stations[station] >> start >> busy >> last >> stations[station]
+    return net
+
+
+def tandem(second, **product):
+    route = [ps.Stage(time=1, use="saw"), ps.Stage(time=second, use="mill")]
+    return ps.System({"part": ps.Product(route, **product)}, {"saw": 1, "mill": 1}).to_net()
+
+
+@pytest.mark.parametrize("options", [{}, {"replications": 4}, {"warmup": 5000}])
+def test_the_lu_kumar_network_is_unstable_under_its_bad_priorities(options):
+    run = ps.simulate(lu_kumar((2, 4)), **options)
+    assert (run.status, run.performance, run.flow_times) == ("unstable", None, None)
+    assert set(run.growing) == {"queue1", "queue2", "queue3", "queue4"}
+    assert run.firings < 5_000_000
+    assert "wip" not in run.to_dict()
+    assert "pile up without end in queue" in str(run)
+
+
+def test_and_stable_under_others():
+    run = ps.simulate(lu_kumar((3, 4)), precision=0.05)
+    assert (run.status, run.growing) == ("precise", ())
+
+
+def test_a_fixed_time_keeps_its_token_means():
+    run = ps.simulate(lu_kumar((2, 4)), time=5000)
+    assert (run.status, run.performance) == ("drifting", None)
+    assert run.mean_tokens[run.growing[0]] > 100
+
+
+@pytest.mark.parametrize("objective", ["throughput", "cost"])
+def test_an_endless_supply_floods_a_slower_stage(objective):
+    net = tandem(1.25)
+    found = simulated_throughput(net, lambda decision: decision.actions[0], False, Settings(objective=objective))
+    assert (found.simulation.status, found.simulation.growing, found.performance) == ("unstable", ("wait2",), None)
+    assert found.throughput == pytest.approx(0.8, rel=0.05)
+
+
+@pytest.mark.parametrize("load", [0.9, 0.95, 0.999])
+def test_a_stable_queue_is_not_accused(load):
+    for replications in (2, 20):
+        run = ps.simulate(tandem(1, arrivals=load), replications=replications, max_firings=2_000_000)
+        assert run.status in ("imprecise", "drifting")
+        assert run.performance.wip > 10
+
+
+def test_nor_is_a_long_way_to_a_limit():
+    capped = ps.Net()
+    (
+        capped.timed("arrive", rate=2)
+        >> capped.place("jobs", capacity=10**5, role="waiting")
+        >> capped.timed("end", rate=1)
+    )
+    for net in (tandem(2, arrivals=0.9, limit=10**5), capped):
+        run = ps.simulate(net, max_firings=1_000_000)
+        assert (run.status, run.growing) == ("drifting", ())
