@@ -38,6 +38,7 @@ nav:
       - analysis.md
       - deadlock.md
       - performance.md
+      - flow-time.md
       - fixed-times.md
       - sensitivity.md
       - fluid.md

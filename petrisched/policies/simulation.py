@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
-from petrisched.errors import ModelError
+from petrisched.errors import ModelError, StructureError, UnstableError
+from petrisched.fluid import require_stable
 from petrisched.net import Marking, MeasuresLike, Net, Place, named_measures, sequence_matters
 from petrisched.policies.compiled.chooser import CompiledPolicy
 from petrisched.policies.evaluation import Evaluation
@@ -13,6 +14,7 @@ from petrisched.policies.naming import as_policy
 from petrisched.policies.protocol import Policy, idles, probabilities, require_policy
 from petrisched.simulation import PERCENTILES, Driver, Experiment, Settings, Simulation, TableDriver
 from petrisched.states import Decision, Predicate, checked_action, named_predicates
+from petrisched.structure import accounts
 
 _FEWEST_FOR_A_COST = 10
 
@@ -92,8 +94,23 @@ def simulate(
     settings = Settings(time, warmup, precision, confidence, replications, max_firings, seed, percentiles=levels)
     places = [str(distributions)] if isinstance(distributions, str | Place) else list(map(str, distributions))
     asked = named_measures(net, measures)
+    if overload := _overload(net):
+        if time is None:
+            raise overload
+        settings = replace(settings, percentiles=())
     driver = None if policy is None else driver_for(net, as_policy(net, policy, idling, seed), idling)
-    return Experiment(net, driver, settings, named_predicates(probabilities), places, asked).perform()
+    run = Experiment(net, driver, settings, named_predicates(probabilities), places, asked).perform()
+    return replace(run, performance=None, notes=(str(overload),)) if overload else run
+
+
+def _overload(net: Net) -> UnstableError | None:
+    """In a net that shows no parts, tokens may pile up on purpose, as in a counter."""
+    try:
+        accounts(net)
+        require_stable(net)
+    except StructureError as error:
+        return error if isinstance(error, UnstableError) else None
+    return None
 
 
 def driver_for(net: Net, policy: Policy, idling: bool | None) -> Driver:
@@ -115,6 +132,8 @@ def driver_for(net: Net, policy: Policy, idling: bool | None) -> Driver:
 
 def simulated_throughput(net: Net, policy: Policy, idling: bool, settings: Settings) -> Evaluation:
     require_policy(policy, net)
+    if overload := _overload(net):
+        raise overload
     if settings.objective == "cost":  # with fewer, runs that agree by chance stop too soon
         settings = replace(settings, replications=max(settings.replications, _FEWEST_FOR_A_COST))
     run = Experiment(net, driver_for(net, policy, idling), replace(settings, output_only=True)).perform()

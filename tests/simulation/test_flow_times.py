@@ -72,7 +72,7 @@ def test_a_part_resumes_its_own_work_after_a_repair():
 
 
 def test_a_preempted_part_is_the_first_in_line():
-    """Each part is sent back once at each arrival and starts again, which leaves the M/M/1 queue as it was."""
+    """The part at work is sent back at each arrival and starts again, which leaves the M/M/1 queue as it was."""
     net = station(0.6, 1, preemptive=["mill"])
 
     def ask(marking):
@@ -82,7 +82,7 @@ def test_a_preempted_part_is_the_first_in_line():
 
     settings = Settings(time=4000, percentiles=(50, 95))
     run = Experiment(net, ps.simulation.TableDriver(net, ask), settings).perform()
-    assert run.throughput["preempt1"] > 0.5
+    assert near(run.throughput["preempt1"], 0.6 * 0.6)
     assert all(near(time, -math.log(1 - level / 100) / 0.4) for level, time in run.flow_times.percentiles.items())
 
 
@@ -118,8 +118,8 @@ def test_the_result_as_data_and_as_text(workshop):
 
 def test_a_large_net_prints_only_its_largest_figures():
     text = str(ps.simulate(ps.Line([f"W{k}" for k in range(25)], [1] * 25, 1).to_net(), time=20, replications=2))
-    assert "the 10 largest of" in text
-    assert len(text.splitlines()) < 65
+    assert text.count("the 10 largest of") == 2
+    assert len(text[text.index("the 10 largest of") :].splitlines()) == 22
 
 
 def test_parts_that_were_there_at_the_start_do_not_count():

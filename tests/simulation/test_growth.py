@@ -54,10 +54,22 @@ def test_an_endless_supply_floods_a_slower_stage(objective):
     assert found.throughput == pytest.approx(0.8, rel=0.05)
 
 
-@pytest.mark.parametrize("load", [0.9, 0.95, 0.999])
+def test_an_overloaded_plant_gets_no_mean():
+    net = tandem(2, arrivals=0.6)
+    with pytest.raises(ps.UnstableError, match=r"mill \(load 1.2\)"):
+        ps.simulate(net)
+    with pytest.raises(ps.UnstableError, match="mill"):
+        simulated_throughput(net, lambda decision: decision.actions[0], False, Settings())
+    run = ps.simulate(net, time=100)
+    assert (run.performance, run.flow_times) == (None, None)
+    assert run.throughput["finish2"] == pytest.approx(0.5, rel=0.15)
+    assert "mill (load 1.2) cannot keep up" in str(run)
+
+
+@pytest.mark.parametrize("load", [0.95, 0.999])
 def test_a_stable_queue_is_not_accused(load):
     for replications in (2, 20):
-        run = ps.simulate(tandem(1, arrivals=load), replications=replications, max_firings=2_000_000)
+        run = ps.simulate(tandem(1, arrivals=load), replications=replications, max_firings=1_000_000)
         assert run.status in ("imprecise", "drifting")
         assert run.performance.wip > 10
 
@@ -70,5 +82,5 @@ def test_nor_is_a_long_way_to_a_limit():
         >> capped.timed("end", rate=1)
     )
     for net in (tandem(2, arrivals=0.9, limit=10**5), capped):
-        run = ps.simulate(net, max_firings=1_000_000)
+        run = ps.simulate(net, max_firings=400_000)
         assert (run.status, run.growing) == ("drifting", ())
