@@ -21,13 +21,13 @@ from petrisched.errors import LimitError, ModelError, StructureError
 from petrisched.net import Expression, Net, nominal_rates, places_named
 from petrisched.simulation.estimates import Estimate, half_widths
 from petrisched.simulation.parts.flow_times import FlowTimes, flow_times
-from petrisched.simulation.parts.following import MAX_FOLLOWED_RUNS, Follower, Routes
+from petrisched.simulation.parts.following import MAX_FOLLOWED_RUNS, Follower, Routes, collect_tallies
 from petrisched.simulation.parts.growth import Growth
 from petrisched.simulation.parts.performance import simulated_performance
 from petrisched.simulation.result import Simulation
 from petrisched.simulation.rewards import Rewards
 from petrisched.simulation.run import Blueprint, Driver, Overflow, Run
-from petrisched.simulation.stretches import Stretch, halves
+from petrisched.simulation.stretches import Stretch, halves, second_opinion
 from petrisched.states import Predicate, holds
 from petrisched.structure import Accounts, Objective, accounts, checked_objective, output_weights
 
@@ -133,7 +133,8 @@ class Experiment:
 
     def warm_up(self, time: float) -> list[Stretch]:
         """In steps, if the test for growth will look back at them."""
-        return self.through([time / 8, time / 4, time / 2, time] if self.growth and time else [time])
+        may_grow = self.growth and self.growth.roomy
+        return self.through([time / 8, time / 4, time / 2, time] if may_grow and time else [time])
 
     def through(self, times: Sequence[float]) -> list[Stretch]:
         stretches = []
@@ -183,7 +184,7 @@ class Experiment:
         if self.settings.objective != "cost":
             return 2 if self.fired <= self.settings.max_firings / 2 else 1
         earlier, later = self.measured(stretches)
-        shortfall = self.shortfall(earlier + later)
+        shortfall = self.shortfall(earlier, later)
         needed = min(max(1.1 * shortfall**2, 1.25), 2) if shortfall > 1 else 2
         allowed = 0.99 * self.settings.max_firings / len(self.runs) / max(1, *(run.fired for run in self.runs))
         return min(needed, allowed) if allowed > 1.05 else 1
@@ -218,13 +219,17 @@ class Experiment:
         is_open = self.settings.output_only and self.growth and self.growth.is_open
         return {"wip": min(_SIDE_FIGURE * precision, max(precision, _ROUGHEST))} if is_open else {}
 
-    def shortfall(self, stretch: Stretch) -> float:
+    def opinions(self, earlier: Stretch, later: Stretch) -> list[Floats]:
+        is_sequential = self.settings.time is None and bool(self.aims)
+        return [(earlier + later).means, *([second_opinion(earlier, later)] if is_sequential else [])]
+
+    def shortfall(self, earlier: Stretch, later: Stretch) -> float:
         """The largest half-width of the `aims`, as a multiple of what it may be."""
         worst = 0.0
         for key, precision in self.aims.items():
-            values = self.figure(key, stretch.means)
+            values = np.transpose([self.figure(key, means) for means in self.opinions(earlier, later)])
             if values.any():
-                worst = max(worst, float(half_widths(values, self.settings.confidence)) / precision / values.mean())
+                worst = max(worst, half_widths(values, self.settings.confidence).max() / precision / values.mean())
         return worst
 
     def out_of_firings(self) -> LimitError:
@@ -267,11 +272,7 @@ class Experiment:
         return Stretch(until, length, np.array(totals), list(levels), samples, np.array(earned), self.flows())
 
     def flows(self) -> Sparse | None:
-        from scipy import sparse
-
-        if self.routes is None or self.routes.obstacle:
-            return None
-        return sparse.vstack([follower.collect() for follower in self.followers], format="csr")
+        return None if self.routes is None or self.routes.obstacle else collect_tallies(self.followers)
 
     def allowances(self, means: Floats) -> Floats:
         """The half-width that each measure may have. A small one is held to a share of the largest of its kind."""
@@ -297,7 +298,7 @@ class Experiment:
         confidence, precision = self.settings.confidence, self.settings.precision
         if not (half_widths(np.asarray(means), confidence) <= self.allowances(np.asarray(means))).all():
             return False
-        if self.shortfall(stretches[0] + stretches[1]) > 1:
+        if self.shortfall(*stretches) > 1:
             return False
         earned = np.sum([s.earned for s in stretches], axis=0) / sum(s.length for s in stretches)
         return self.rewards.are_precise(earned, confidence, precision, _SMALL_SHARE)
@@ -367,7 +368,8 @@ class Experiment:
             distribution[key[0]][key[1]] = Estimate(shares, confidence)
         nodes, performance = sum(net.arrays.shape), None
         if self.accounts and not growing:
-            performance = simulated_performance(self.accounts, means[:, :nodes], (steps * never)[:nodes], confidence)
+            opinions = [table[:, :nodes] for table in self.opinions(earlier, later)]
+            performance = simulated_performance(self.accounts, opinions, (steps * never)[:nodes], confidence)
         return Simulation(
             throughput=named[0],
             mean_tokens=named[1],

@@ -49,6 +49,17 @@ def joined(stretches: Sequence[Stretch]) -> Stretch:
     return reduce(operator.add, stretches)
 
 
+def second_opinion(earlier: Stretch, later: Stretch) -> Floats:
+    """Rows with the mean and, in long runs, the variance of the replications' means, from how their halves differ.
+
+    Runs that stop as soon as they are precise favour replications that agree by chance. This spread is independent of
+    theirs, so the wider of the two intervals makes up for that.
+    """
+    gaps, length = later.means - earlier.means, earlier.length + later.length
+    middle = (earlier.totals + later.totals).mean(axis=0) / length
+    return middle + (gaps - gaps.mean(axis=0)) * (earlier.length / length * later.length / length) ** 0.5
+
+
 def halves(stretches: Sequence[Stretch], origin: float, discarded: float) -> tuple[Stretch, Stretch]:
     """Without about that share of the time since `origin`, the rest before and after about half of it."""
 

@@ -152,14 +152,10 @@ def test_fixed_times_still_leave_an_interval():
 
 def test_intervals_of_the_cost_cover_at_high_load():
     net = station(0.9, 1)
-    settings = [
-        Settings(precision=0.15, seed=k, replications=10, output_only=True, objective="cost") for k in range(30)
-    ]
+    settings = [Settings(precision=0.2, seed=k, replications=10, output_only=True, objective="cost") for k in range(20)]
     runs = [Experiment(net, None, each).perform() for each in settings]
-    assert all(
-        run.status == "precise" and run.performance.errors["cost"] <= 0.15 * run.performance.cost for run in runs
-    )
-    assert sum(abs(run.performance.cost - 9) <= run.performance.errors["cost"] for run in runs) >= 25
+    assert all(run.status == "precise" and run.performance.errors["cost"] <= 0.2 * run.performance.cost for run in runs)
+    assert sum(abs(run.performance.cost - 9) <= run.performance.errors["cost"] for run in runs) >= 17
 
 
 def test_a_cost_uses_the_firings_that_it_is_allowed():

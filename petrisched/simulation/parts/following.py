@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -112,12 +112,15 @@ class Follower:
             routes.obstacle = "thousands of parts overtake each other in one place"
         return not routes.obstacle
 
-    def collect(self) -> Sparse:
-        """The tally since the last call, as one row."""
-        from scipy import sparse
 
-        tally = self.parts.tally.reshape(-1)
-        filled = np.flatnonzero(tally)
-        row = sparse.csr_array((tally[filled], filled, [0, len(filled)]), shape=(1, len(tally)))
-        tally[filled] = 0
-        return row
+def collect_tallies(followers: Sequence[Follower]) -> Sparse:
+    """A row for each, with what it has counted since the last call."""
+    from scipy import sparse
+
+    tallies = [follower.parts.tally.reshape(-1) for follower in followers]
+    filled = [np.flatnonzero(tally > 0) for tally in tallies]
+    counts = np.concatenate([tally[bins] for tally, bins in zip(tallies, filled, strict=True)])
+    for tally in tallies:
+        tally[:] = 0
+    starts = starts_of([len(bins) for bins in filled])
+    return sparse.csr_array((counts, np.concatenate(filled), starts), shape=(len(tallies), len(tallies[0])))

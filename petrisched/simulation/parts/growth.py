@@ -28,13 +28,13 @@ _SMALL_SHARE = 0.02
 class Growth:
     def __init__(self, net: Net, found: Accounts) -> None:
         self.net, self.found = net, found
+        self.roomy = [place for place in np.flatnonzero(found.parts).tolist() if not found.held.get(place)]
+        """The places whose parts hold no resource. Only they can grow."""
 
     @cached_property
     def is_open(self) -> bool:
         """Whether parts arrive at a pace of their own, or nothing limits their number."""
-        found = self.found
-        holds_nothing = [place for place in np.flatnonzero(found.parts) if not found.held.get(int(place))]
-        return bool(found.arrivals or (holds_nothing and self.is_unbounded[holds_nothing].any()))
+        return bool(self.found.arrivals or (self.roomy and self.is_unbounded[self.roomy].any()))
 
     @cached_property
     def is_unbounded(self) -> Flags:
