@@ -37,8 +37,10 @@ _SLOWEST_TIMES = 10
 _SAMPLED_TOKENS = 2**21
 _MOST_LEVELS = 10_000
 _SHORT_WARMUP = 1 / 16
-_SIDE_FIGURE, _ROUGHEST = 5, 0.1
-"""A run that aims at one figure gives the other five times its precision, and work in process a tenth at worst."""
+_SIDE_FIGURE = 5
+"""A run that aims at one figure gives the other this multiple of its precision."""
+_MOST_VARIATION = 0.15
+"""Of a queue's mean among the replications. With more they are too short to forget their start, and are skewed."""
 
 
 @dataclass(frozen=True)
@@ -216,20 +218,21 @@ class Experiment:
         precision = self.settings.precision
         if self.settings.objective == "cost":
             return {"cost": precision}
-        is_open = self.settings.output_only and self.growth and self.growth.is_open
-        return {"wip": min(_SIDE_FIGURE * precision, max(precision, _ROUGHEST))} if is_open else {}
+        is_open = self.settings.time is None and self.growth and self.growth.is_open
+        return {"wip": _SIDE_FIGURE * precision} if is_open else {}
 
     def opinions(self, earlier: Stretch, later: Stretch) -> list[Floats]:
         is_sequential = self.settings.time is None and bool(self.aims)
         return [(earlier + later).means, *([second_opinion(earlier, later)] if is_sequential else [])]
 
     def shortfall(self, earlier: Stretch, later: Stretch) -> float:
-        """The largest half-width of the `aims`, as a multiple of what it may be."""
+        """The largest spread of the `aims`, as a multiple of what it may be."""
         worst = 0.0
         for key, precision in self.aims.items():
             values = np.transpose([self.figure(key, means) for means in self.opinions(earlier, later)])
             if values.any():
-                worst = max(worst, half_widths(values, self.settings.confidence).max() / precision / values.mean())
+                width, deviation = half_widths(values, self.settings.confidence).max(), values.std(0, ddof=1).max()
+                worst = max(worst, max(width / precision, deviation / _MOST_VARIATION) / values.mean())
         return worst
 
     def out_of_firings(self) -> LimitError:

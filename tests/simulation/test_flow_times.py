@@ -151,7 +151,7 @@ def test_fixed_times_still_leave_an_interval():
 
 
 def test_intervals_of_the_cost_cover_at_high_load():
-    net = station(0.9, 1)
+    net = one_place(0.9, rate=1, output=1)
     settings = [Settings(precision=0.2, seed=k, replications=10, output_only=True, objective="cost") for k in range(20)]
     runs = [Experiment(net, None, each).perform() for each in settings]
     assert all(run.status == "precise" and run.performance.errors["cost"] <= 0.2 * run.performance.cost for run in runs)
