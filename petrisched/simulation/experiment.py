@@ -18,7 +18,7 @@ from petrisched._support.parallel import in_threads
 from petrisched._support.progress import report
 from petrisched._support.text import listing
 from petrisched.errors import LimitError, ModelError, StructureError
-from petrisched.net import Expression, Net, nominal_rates, places_named
+from petrisched.net import Deterministic, Expression, Net, nominal_rates, places_named
 from petrisched.simulation.estimates import Estimate, half_widths
 from petrisched.simulation.parts.flow_times import FlowTimes, flow_times
 from petrisched.simulation.parts.following import MAX_FOLLOWED_RUNS, Follower, Routes, collect_tallies
@@ -36,6 +36,7 @@ _SMALL_SHARE = 0.1
 _SLOWEST_TIMES = 10
 _SAMPLED_TOKENS = 2**21
 _MOST_LEVELS = 10_000
+_FEW_RUNS = 5
 _SHORT_WARMUP = 1 / 16
 _SIDE_FIGURE = 5
 """A run that aims at one figure gives the other this multiple of its precision."""
@@ -310,6 +311,8 @@ class Experiment:
         """Whether a measure changed both beyond chance and by enough to matter."""
         change = later.means - earlier.means
         beyond_chance = half_widths(change, 1 - 0.002 / change.shape[1])
+        if len(change) < _FEW_RUNS and self.is_random:  # of thousands of counts, some are equal in a few runs by chance
+            beyond_chance[np.ptp(change, axis=0) <= 1e-9 * np.abs(change[0])] = math.inf
         # Against the measure's own size: a small queue that keeps growing will not stay small.
         matters = self.settings.precision * np.abs(later.means.mean(axis=0))
         steps = self.granularity(earlier.totals, earlier.length)
@@ -321,6 +324,10 @@ class Experiment:
         if not self.settings.output_only:
             return bool(drifts.any())
         return bool(drifts[-1] or (self.settings.objective != "cost" and self.is_filling(earlier, later)))
+
+    @cached_property
+    def is_random(self) -> bool:
+        return any(t.timed and not isinstance(t.delay, Deterministic) for t in self.net.transitions)
 
     def is_filling(self, *stretches: Stretch) -> bool:
         """Whether tokens built up or drained by enough to bias the output. It can look steady while they do."""

@@ -84,3 +84,11 @@ def test_nor_is_a_long_way_to_a_limit():
     for net in (tandem(2, arrivals=0.9, limit=10**5), capped):
         run = ps.simulate(net, max_firings=400_000)
         assert (run.status, run.growing) == ("drifting", ())
+
+
+def test_counts_that_agree_by_chance_are_no_drift():
+    net = ps.Net()
+    for k in range(100):
+        net.timed(f"tick{k}", rate=1)
+    net.place("unused")
+    assert ps.simulate(net, time=40, replications=2).status == "fixed time"
