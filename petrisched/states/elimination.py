@@ -6,17 +6,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from petrisched._support.arrays import Floats, Ints, Sparse, rows_of
+from petrisched._support.arrays import Floats, Ints, Sparse, Words, rows_of
 from petrisched._support.progress import report
-from petrisched.net import Net, formula_fault, laws_of
+from petrisched.net import NO_LIMIT, Net, NetArrays, formula_fault, readers_of
 from petrisched.states import elimination_kernel as kernel
 from petrisched.states.explorer import Explorer, Firing, GraphSearch
 from petrisched.states.packing import Packing
-from petrisched.states.search_kernel import BATCH, FAULT, OVERFLOW, Dependence
+from petrisched.states.search_kernel import BATCH, BLOCK, FAULT, OVERFLOW
 from petrisched.states.space import StateSpace
 
 _MARKINGS_BETWEEN_REPORTS = 200_000
 _MOST_CODES = 2**24
+_FEWEST_SLOTS, _MOST_SLOTS = 2**10, 2**17
 
 
 class TangibleGraph(NamedTuple):
@@ -31,7 +32,7 @@ class TangibleGraph(NamedTuple):
 
 
 def explore_tangible(net: Net, first: Ints, max_markings: int) -> TangibleGraph | None:
-    """From the tangible markings in the rows of `first`, which keep their numbers.
+    """From the tangible markings in the rows of `first`, which keep their numbers. No optional transition fires.
 
     None if immediate transitions cycle, or interleave in too many ways; the whole reachability graph then serves.
     """
@@ -40,18 +41,50 @@ def explore_tangible(net: Net, first: Ints, max_markings: int) -> TangibleGraph 
     return _TangibleSearch(explorer, first).graph()
 
 
+def _reads(arrays: NetArrays, packing: Packing) -> Words:
+    """For each transition, the fields of the places read by it, and by the immediate ones that it can set off."""
+    from scipy import sparse
+
+    readers, places = readers_of(arrays).T
+    in_formulas = sparse.csr_array((np.ones(len(places), bool), (places, readers)), arrays.shape)
+    # A formula can come to hold with more tokens or with fewer, and a variable arc can move them either way.
+    needs_more = arrays.matrix(arrays.least > 0) + in_formulas
+    needs_fewer = arrays.matrix(arrays.most < NO_LIMIT) + in_formulas
+    adds, removes = (arrays.matrix((sign * arrays.change > 0) | arrays.variable) for sign in (1, -1))
+    enables = (adds.T @ needs_more + removes.T @ needs_fewer).multiply(~(arrays.timed | arrays.optional))
+    sets_off = sparse.csr_array(enables + sparse.eye_array(arrays.shape[1], dtype=bool))
+    sets_off.eliminate_zeros()
+
+    places, readers = (needs_more + needs_fewer).nonzero()
+    reads = np.zeros((packing.words, arrays.shape[1]), np.uint64)
+    np.bitwise_or.at(reads, (packing.word[places], readers), (packing.mask << packing.shift)[places])
+    for masks in reads:
+        while ((wider := np.bitwise_or.reduceat(masks[sets_off.indices], sets_off.indptr[:-1])) != masks).any():
+            masks[:] = wider
+    return reads.T
+
+
 class _TangibleSearch(GraphSearch):
     def __init__(self, explorer: Explorer, first: Ints) -> None:
+        self.progress = np.zeros(1, kernel.PROGRESS)
         super().__init__(explorer, first[0], past_growth=True)
         self.room += kernel.MAX_STEPS + BATCH
         self.labels, self.found = self.labels.astype(np.uint16), len(first)
         self.resize(self.found + self.room, self.room)
         self.markings[: self.found] = explorer.packing.pack(first)
         self.rehash()
-        self.progress = np.zeros(1, kernel.PROGRESS)
-        self.salts = np.random.default_rng(0).integers(2**64, size=len(explorer.order), dtype=np.uint64)
+        self.salts = np.random.default_rng(0).integers(2**64, size=len(explorer.levels), dtype=np.uint64)
         self.codes, self.firings = np.zeros(0, kernel.CODE), np.zeros(0, np.int32)
         self.add_codes()
+
+    def rehash(self) -> None:
+        """The memo too grows with the markings, and holds only for one packing."""
+        super().rehash()
+        packing, size = self.explorer.packing, min(max(len(self.table) // 16, _FEWEST_SLOTS), _MOST_SLOTS)
+        reads = np.ascontiguousarray(_reads(self.net.arrays, packing)[self.explorer.order])
+        keys, changes = (np.zeros((rows, packing.words), np.uint64) for rows in (size, 2 * size))
+        self.memo = kernel.Memo(reads, np.zeros(size, kernel.SLOT), keys, changes, np.zeros(2 * size, np.int32))
+        self.progress[0]["remembered"] = 0
 
     def graph(self) -> TangibleGraph | None:
         from scipy import sparse
@@ -89,6 +122,8 @@ class _TangibleSearch(GraphSearch):
         search = kernel.Search(
             *(self.progress, explorer.packed_rule, explorer.order, explorer.levels[explorer.order]),
             immediates=int((~arrays.timed[explorer.order]).sum()),
+            guards=packing.guards(),
+            memo=self.memo,
             salts=self.salts,
             table=self.table,
             markings=self.markings,
@@ -100,14 +135,15 @@ class _TangibleSearch(GraphSearch):
             steps=np.zeros(self.room, kernel.STEP),
             path=np.zeros(self.room, np.int32),
             ends=ends,
+            concession=np.zeros((BLOCK, (len(explorer.order) + 63) // 64), np.uint64),
             tags=np.zeros(self.room, np.uint64),
+            numbers=np.zeros(self.room, np.int64),
             code_cells=self.code_cells,
             codes=self.codes,
             firings=self.firings,
         )
-        laws, tokens = laws_of(arrays), np.zeros(arrays.shape[0], np.int64)
-        dependence = Dependence(laws, arrays.dependent, packing.word, packing.shift, packing.mask, tokens)
-        status = kernel.expand_tangible(search, dependence, laws.formulas)
+        dependence = self.dependence()
+        status = kernel.expand_tangible(search, dependence, dependence.laws.formulas)
         self.done, self.found = int(progress["done"]), int(progress["found"])
         return status, packing.unpack(current[0])
 

@@ -2,6 +2,9 @@
 
 An arc is then a way from one tangible marking to the next. Its code stands for its rate and for the transitions on the
 way, and few codes serve many arcs.
+
+The ways that begin with one timed transition depend only on the places that it reads, and that the immediate
+transitions read which it can set off. So they are followed once, and replayed wherever those places hold the same.
 """
 
 from __future__ import annotations
@@ -11,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from petrisched._support.arrays import Ints, Words, record_type
-from petrisched._support.compiled import by_reference, inner_kernel, long_kernel, prefetch
+from petrisched._support.compiled import by_reference, inner_kernel, long_kernel, trailing_zeros
 from petrisched.net import Formulas
 from petrisched.states.packing import PackedRule
 from petrisched.states.search_kernel import (
@@ -20,27 +23,40 @@ from petrisched.states.search_kernel import (
     OVERFLOW,
     PAUSED,
     Dependence,
-    cell_of,
-    fill_tags,
-    home_of,
+    find_concession,
     intensity_of,
+    look_up,
+    mixed,
     move_by_formulas,
     unpack,
 )
 
 OUT_OF_CODES, TOO_TANGLED = 3, 4
 MAX_STEPS = 1000
-"""Firings that are followed from one marking. Past it, there is a cycle or much concurrency among immediate ones."""
+"""Firings that are followed after a timed one. Past it, there is a cycle or much concurrency among them."""
 
-PROGRESS = record_type(longs="done found stop top codes used transition")
+PROGRESS = record_type(longs="done found stop top codes used remembered transition")
 STEP = record_type(floats="rate", words="way", ints="depth transition")
 """A marking on the stack: the rate of coming there, a hash of the transitions on the way, and the last of them."""
 CODE = record_type(floats="rate", words="way", ints="first last")
 """`first` and `last` delimit its transitions in `firings`."""
+SLOT = record_type(ints="position first last")
+"""The timed transition's position in the rule plus one, or 0 in an empty slot, and the range of its ways."""
 
-_HALF = np.uint64(32)
-_LOWER = np.uint64(0xFFFFFFFF)
-_ODD = np.uint64(0x9E3779B97F4A7C15)
+_ONE = np.uint64(1)
+
+
+class Memo(NamedTuple):
+    """A cache of ways. A slot's key is a marking under the mask that `reads` has for its transition.
+
+    A way is a row of `changes`, to be added to the marking, with a label. There is room for over MAX_STEPS of them.
+    """
+
+    reads: Words
+    slots: Any
+    keys: Words
+    changes: Words
+    labels: Ints
 
 
 class Search(NamedTuple):
@@ -51,6 +67,8 @@ class Search(NamedTuple):
     order: Ints
     levels: Ints
     immediates: int
+    guards: Words
+    memo: Memo
     salts: Words
     table: Words
     markings: Words
@@ -62,7 +80,9 @@ class Search(NamedTuple):
     steps: Any
     path: Ints
     ends: Words
+    concession: Words
     tags: Words
+    numbers: Ints
     code_cells: Ints
     codes: Any
     firings: Ints
@@ -114,8 +134,7 @@ def _push_successors(search: Search, dependence: Dependence, formulas: Formulas 
 def _code(search: Search, rate: float, way: np.uint64, depth: int) -> int:
     """The code of the path in hand, which is new if need be; -1 if there is no room."""
     progress, cells = search.progress[0], search.code_cells
-    mixed = np.uint64(np.uint64(way + np.uint64(np.int64(min(rate * 2.0**32, 2.0**62)))) * _ODD)
-    cell = np.int64(mixed >> _HALF) & (len(cells) - 1)
+    cell = np.int64(mixed(way, np.uint64(np.int64(min(rate * 2.0**32, 2.0**62)))) & np.uint64(len(cells) - 1))
     while cells[cell]:
         if search.codes[cells[cell] - 1].way == way and search.codes[cells[cell] - 1].rate == rate:
             return int(cells[cell] - 1)
@@ -133,16 +152,15 @@ def _code(search: Search, rate: float, way: np.uint64, depth: int) -> int:
 
 
 @inner_kernel
-def _follow(search: Search, dependence: Dependence, formulas: Formulas | None, source: int, first_arc: int) -> int:
-    """Appends the ways from one marking, depth first. `ends` holds their markings from the arc `first_arc` on."""
-    progress, current, words = search.progress[0], search.current, search.current.shape[1]
-    arc, progress.top = search.starts[source], 0
+def _follow(search: Search, dependence: Dependence, formulas: Formulas | None, source: int, position: int) -> int:
+    """Appends to the memo the ways from a marking that begin with one timed transition, depth first."""
+    progress, memo, current, words = search.progress[0], search.memo, search.current, search.current.shape[1]
+    first, progress.top = progress.remembered, 0
     for word in range(words):
         current[0, word] = search.markings[source, word]
-    status = _push_successors(search, dependence, formulas, search.immediates, len(search.order))
-    for _ in range(MAX_STEPS + len(search.order)):
+    status = _push_successors(search, dependence, formulas, position, position + 1)
+    for _ in range(MAX_STEPS + 2):
         if status != PAUSED or not progress.top:
-            search.starts[source + 1] = arc
             return status
         progress.top -= 1
         below, step = progress.top, search.steps[progress.top]
@@ -161,57 +179,127 @@ def _follow(search: Search, dependence: Dependence, formulas: Formulas | None, s
             step.rate, step.way, step.depth = rate * (step.rate / total), np.uint64(way + step.way), depth + 1
         if progress.top > below or status != PAUSED:
             continue
+        same = last = progress.remembered
+        for word in range(words):
+            memo.changes[last, word] = np.uint64(current[0, word] - search.markings[source, word])
         # Concurrent immediate transitions come to one marking in several orders, which make one arc.
-        same = arc
-        for earlier in range(search.starts[source], arc if depth > 1 else 0):
-            difference = search.codes[search.labels[earlier]].way ^ way
+        for earlier in range(first, last if depth > 1 else 0):
+            difference = search.codes[memo.labels[earlier]].way ^ way
             for word in range(words):
-                difference |= search.ends[earlier - first_arc, word] ^ current[0, word]
+                difference |= memo.changes[earlier, word] ^ memo.changes[last, word]
             if not difference:
-                same, rate = earlier, rate + search.codes[search.labels[earlier]].rate
+                same, rate = earlier, rate + search.codes[memo.labels[earlier]].rate
                 break
         code = _code(search, rate, way, depth)
         if code < 0:
             return OUT_OF_CODES
-        search.labels[same] = code
-        if same == arc:
-            for word in range(words):
-                search.ends[arc - first_arc, word] = current[0, word]
-            arc += 1
+        memo.labels[same] = code
+        progress.remembered += same == last
     return TOO_TANGLED
+
+
+@inner_kernel
+def _remember(
+    search: Search, dependence: Dependence, formulas: Formulas | None, source: int, position: int, cell: int
+) -> int:
+    """Fills a slot. A full memo is emptied first."""
+    progress, memo = search.progress[0], search.memo
+    if progress.remembered + MAX_STEPS + 2 > len(memo.labels):
+        progress.remembered = 0
+        for other in range(len(memo.slots)):
+            memo.slots[other].position = 0
+    first = progress.remembered
+    status = _follow(search, dependence, formulas, source, position)
+    if status == PAUSED:
+        slot = memo.slots[cell]
+        slot.position, slot.first, slot.last = position + 1, first, progress.remembered
+        for word in range(memo.keys.shape[1]):
+            memo.keys[cell, word] = search.markings[source, word] & memo.reads[position, word]
+    return status
+
+
+@inner_kernel
+def _append_arcs(
+    search: Search, dependence: Dependence, formulas: Formulas | None, source: int, row: int, first_arc: int
+) -> int:
+    """For the marking whose concession is in this row. `ends` holds the arcs' markings from `first_arc` on."""
+    markings, ends, guards, labels, memo = search.markings, search.ends, search.guards, search.labels, search.memo
+    reads, slots, keys, changes = memo.reads, memo.slots, memo.keys, memo.changes
+    words, here, arc = markings.shape[1], np.uint64(source), search.starts[source]
+    limit = arc + MAX_STEPS + len(search.order)
+    for group in range(search.concession.shape[1]):
+        bits = search.concession[row, group]
+        while bits:
+            position = 64 * group + np.int64(trailing_zeros(bits))
+            bits &= bits - _ONE
+            if position < search.immediates:  # in a tangible marking, its formulas disable it
+                continue
+            mask = np.uint64(position)
+            cell = search.salts[mask]
+            for word in range(words):
+                cell = mixed(cell, markings[here, word] & reads[mask, word])
+            cell &= np.uint64(len(slots) - 1)
+            slot, word = slots[cell], 0
+            while word < words and keys[cell, word] == markings[here, word] & reads[mask, word]:
+                word += 1
+            if word < words or slot.position != position + 1:
+                status = _remember(search, dependence, formulas, source, position, np.int64(cell))
+                if status != PAUSED:
+                    return status
+            if arc + slot.last - slot.first > limit:
+                return TOO_TANGLED
+            for way in range(np.uint64(slot.first), np.uint64(slot.last)):
+                for word in range(words):
+                    value = np.uint64(markings[here, word] + changes[way, word])
+                    if value & guards[word]:
+                        # A place that nothing reads has outgrown its field. Following the ways finds the firing.
+                        return _remember(search, dependence, formulas, source, position, np.int64(cell))
+                    ends[np.uint64(arc - first_arc), word] = value
+                labels[np.uint64(arc)] = memo.labels[way]
+                arc += 1
+    search.starts[source + 1] = arc
+    return PAUSED
 
 
 @long_kernel
 def expand_tangible(memory: Search, laws: Dependence, formulas: Formulas | None) -> int:
     """Expands markings until number `stop`, or until an array might fill up. After any status it can start again."""
     search, dependence = by_reference(memory), by_reference(laws)
-    progress, table, markings, starts, ends = (
+    progress, rule, markings, starts, ends = (
         search.progress[0],
-        search.table,
+        search.rule,
         search.markings,
         search.starts,
         search.ends,
     )
+    # The rows of `concession` are for the markings from `block` until `tested`.
+    block = tested = progress.done
     while progress.done < min(progress.found, progress.stop):
         source, first_arc = progress.done, starts[progress.done]
         if progress.found + len(ends) > len(markings) or first_arc + len(ends) > len(search.targets):
             break
-        while source < progress.found and starts[source] - first_arc < BATCH:
-            status = _follow(search, dependence, formulas, source, first_arc)
+        if source == tested:
+            block, tested = source, min(progress.found, source + len(search.concession))
+            find_concession(
+                tested - block,
+                markings,
+                block,
+                rule.starts,
+                rule.word,
+                rule.least,
+                rule.most,
+                rule.guard,
+                rule.bit,
+                search.concession,
+            )
+        while source < tested and starts[source] - first_arc < BATCH:
+            status = _append_arcs(search, dependence, formulas, source, source - block, first_arc)
             if status != PAUSED:
                 return status
             source += 1
         count = starts[source] - first_arc
-        fill_tags(count, ends, 0, search.tags)
+        progress.found = look_up(search.table, markings, progress.found, ends, count, search.tags, search.numbers)
         for k in range(count):
-            prefetch(table, home_of(table, search.tags[k]))
-        for k in range(count):
-            cell = cell_of(table, markings, ends, k, search.tags[k])
-            if not table[cell]:
-                for word in range(ends.shape[1]):
-                    markings[progress.found, word] = ends[k, word]
-                progress.found += 1
-                table[cell] = search.tags[k] << _HALF | np.uint64(progress.found)
-            search.targets[first_arc + k] = np.int64(table[cell] & _LOWER) - 1
+            search.targets[np.uint64(first_arc + k)] = search.numbers[k]
         progress.done = source
     return PAUSED

@@ -188,7 +188,7 @@ class GraphSearch:
                 explorer.levels[explorer.order],
                 explorer.holds,
                 *explorer.packed_rule,
-                self.dependence(),
+                self.dependence() if self.net.arrays.dependent.any() else None,
                 self.table,
                 self.markings,
                 self.parents,
@@ -215,12 +215,10 @@ class GraphSearch:
         self.resize(self.found, int(self.starts[self.found]))
         return self.space()
 
-    def dependence(self) -> search_kernel.Dependence | None:
+    def dependence(self) -> search_kernel.Dependence:
         arrays, packing = self.net.arrays, self.explorer.packing
-        if (laws := laws_of(arrays)).formulas is None:
-            return None
-        tokens = np.zeros(arrays.shape[0], np.int64)
-        return search_kernel.Dependence(laws, arrays.dependent, packing.word, packing.shift, packing.mask, tokens)
+        fields = packing.word, packing.shift, packing.mask
+        return search_kernel.Dependence(laws_of(arrays), arrays.dependent, *fields, np.zeros(arrays.shape[0], np.int64))
 
     def space(self) -> StateSpace:
         arrays = (self.markings, self.parents, self.starts, self.targets, self.labels)

@@ -15,7 +15,7 @@ _FITS_CACHE = 2**15
 
 
 class PackedRule(NamedTuple):
-    """One entry for each pair of a transition and a word that it touches."""
+    """One entry for each pair of a transition and a word that it touches. `bit` is the transition's among 64."""
 
     starts: Ints
     word: Ints
@@ -23,6 +23,7 @@ class PackedRule(NamedTuple):
     most: Words
     change: Words
     guard: Words
+    bit: Words
 
 
 class Packing:
@@ -66,6 +67,10 @@ class Packing:
             tokens.astype(np.uint64) << self.shift, np.searchsorted(self.word, range(self.words)), -1
         )
 
+    def guards(self) -> Words:
+        """The guard bits of each word."""
+        return self.pack(self.mask + np.uint64(1))
+
     def unpack(self, packed: Words) -> Ints:
         """The tokens of one packed marking, or of each row."""
         return ((packed[..., self.word] >> self.shift) & self.mask).astype(np.int64)
@@ -97,9 +102,7 @@ class Packing:
         # A capacity below a transition's own output leaves no marking: least 1 and most 0 say the same.
         least = np.where(arrays.most < 0, 1, arrays.least).astype(np.uint64)
         most = np.minimum(np.maximum(arrays.most, 0).astype(np.uint64), mask)
-        guards, full = np.zeros((2, self.words), np.uint64)
-        np.add.at(guards, self.word, (self.mask + np.uint64(1)) << self.shift)
-        np.add.at(full, self.word, self.mask << self.shift)
+        guards, full = self.guards(), self.pack(self.mask)
         starts = starts_of(np.bincount(pairs // self.words, minlength=arrays.shape[1]))
         columns = (
             word,
@@ -108,5 +111,6 @@ class Packing:
             gathered(arrays.change.astype(np.uint64)),
             guards[word],
         )
-        chosen = entries_of(starts, order)
-        return PackedRule(starts_of(np.diff(starts)[order]), *(column[chosen] for column in columns))
+        chosen, lengths = entries_of(starts, order), np.diff(starts)[order]
+        bits = np.uint64(1) << np.arange(len(order), dtype=np.uint64) % np.uint64(64)
+        return PackedRule(starts_of(lengths), *(column[chosen] for column in columns), np.repeat(bits, lengths))

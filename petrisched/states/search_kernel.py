@@ -28,10 +28,14 @@ ALWAYS = -1
 BATCH = 256
 """Successors that are made before any is looked up, so that their cache misses overlap."""
 
-_BLOCK = 1024
+BLOCK = 1024
 """Markings whose enabled transitions are found at once."""
 
+_AHEAD = 16
+"""Cells that are on their way from memory. The processor drops the requests of a longer burst."""
+
 _ONE = np.uint64(1)
+_ALL = np.uint64(2**64 - 1)
 _HALF = np.uint64(32)
 _LOWER = np.uint64(0xFFFFFFFF)
 _ODD = np.uint64(0x9E3779B97F4A7C15)
@@ -78,18 +82,25 @@ def move_by_formulas(dependence: Dependence, transition: int, successors: Words,
     return True
 
 
+@inner_kernel
+def mixed(value: np.uint64, word: np.uint64) -> np.uint64:
+    """A hash with one more word in it. Each bit of the word reaches the lower bits of the hash."""
+    value ^= word
+    value = np.uint64((value ^ (value >> _HALF)) * _ODD)
+    return value ^ (value >> _HALF)
+
+
 @lane_kernel
-def fill_tags(count: int, rows: Words, first: int, tags: Words) -> None:
+def _fill_tags(count: int, rows: Words, first: int, tags: Words) -> None:
     for k in lanes(count):
-        value = np.uint64(0)
-        for word in range(rows.shape[1]):
-            value = np.uint64((value ^ rows[first + k, word]) * _ODD)
-            value = value ^ (value >> _HALF)
-        tags[k] = np.uint64(value * _ODD) >> _HALF
+        value = np.uint64(rows[np.uint64(first + k), 0] * _ODD)
+        for word in range(1, rows.shape[1]):
+            value = np.uint64((value ^ (value >> _HALF) ^ rows[np.uint64(first + k), word]) * _ODD)
+        tags[k] = np.uint64((value ^ (value >> _HALF)) * _ODD) >> _HALF
 
 
 @lane_kernel
-def _find_concession(
+def find_concession(
     count: int,
     markings: Words,
     first: int,
@@ -98,64 +109,70 @@ def _find_concession(
     least: Words,
     most: Words,
     guard: Words,
+    bit: Words,
     out: Words,
 ) -> None:
     """Sets a bit in `out[k]` for each transition whose arcs marking `first + k` satisfies."""
     for k in lanes(count):
         for group in range(out.shape[1]):
-            bits = np.uint64(0)
-            for position in range(64 * group, min(64 * group + 64, len(starts) - 1)):
-                missing = np.uint64(0)
-                for entry in range(np.uint64(starts[position]), np.uint64(starts[position + 1])):
-                    value = markings[np.uint64(first + k), np.uint64(word[entry])]
-                    missing = (
-                        missing | ~(((value | guard[entry]) - least[entry]) & (most[entry] - value)) & guard[entry]
-                    )
-                bits = bits | np.uint64(missing == 0) << np.uint64(position & 63)
-            out[k, group] = bits
+            size, failed = min(64, len(starts) - 1 - 64 * group), np.uint64(0)
+            for entry in range(np.uint64(starts[64 * group]), np.uint64(starts[64 * group + size])):
+                value = markings[np.uint64(first + k), np.uint64(word[entry])]
+                missing = ~(((value | guard[entry]) - least[entry]) & (most[entry] - value)) & guard[entry]
+                failed = failed | np.uint64(missing != 0) * bit[entry]
+            out[k, group] = failed ^ (_ALL >> np.uint64(64 - size))
 
 
 @inner_kernel
-def home_of(table: Words, tag: np.uint64) -> int:
-    return int(np.int64((tag * np.uint64(len(table))) >> _HALF))
+def look_up(table: Words, markings: Words, found: int, rows: Words, count: int, tags: Words, numbers: Ints) -> int:
+    """Writes the `numbers` of the first `count` rows. New ones are added to the markings; returns how many there are.
 
-
-@inner_kernel
-def cell_of(table: Words, markings: Words, rows: Words, row: int, tag: np.uint64) -> int:
-    """The cell that holds `rows[row]`, or the empty one where it belongs."""
-    cell = home_of(table, tag)
-    while table[cell]:
-        if table[cell] >> _HALF == tag:
-            known = np.int64(table[cell] & _LOWER) - 1
-            difference = np.uint64(0)
-            for word in range(rows.shape[1]):
-                difference |= markings[known, word] ^ rows[row, word]
-            if not difference:
-                break
-        cell = (cell + 1) & (len(table) - 1)
-    return cell
+    If `found` is -1, nothing is added, and their number is -1. `tags` is working memory.
+    """
+    size, words = np.uint64(len(table)), rows.shape[1]
+    _fill_tags(count, rows, 0, tags)
+    for k in range(min(count, _AHEAD)):
+        prefetch(table, (tags[k] * size) >> _HALF)
+    for k in range(count):
+        prefetch(table, (tags[np.uint64(min(k + _AHEAD, count - 1))] * size) >> _HALF)
+        tag = tags[k]
+        cell = (tag * size) >> _HALF
+        while table[cell]:
+            if table[cell] >> _HALF == tag:
+                known, word = (table[cell] & _LOWER) - _ONE, 0
+                while word < words and markings[known, np.uint64(word)] == rows[k, np.uint64(word)]:
+                    word += 1
+                if word == words:
+                    break
+            cell = (cell + _ONE) & (size - _ONE)
+        if not table[cell] and found >= 0:
+            for word in range(words):
+                markings[found, word] = rows[k, word]
+            found += 1
+            table[cell] = tag << _HALF | np.uint64(found)
+        numbers[k] = np.int64(table[cell] & _LOWER) - 1
+    return found
 
 
 @kernel
 def fill_table(table: Words, markings: Words, first: int, last: int) -> None:
-    tags = np.empty(BATCH, np.uint64)
-    for start in range(first, last, BATCH):
-        count = min(BATCH, last - start)
-        fill_tags(count, markings, start, tags)
+    tags, size = np.empty(BLOCK, np.uint64), np.uint64(len(table))
+    for start in range(first, last, BLOCK):
+        count = min(BLOCK, last - start)
+        _fill_tags(count, markings, start, tags)
         for k in range(count):
-            prefetch(table, home_of(table, tags[k]))
-        for k in range(count):
-            table[cell_of(table, markings, markings, start + k, tags[k])] = tags[k] << _HALF | np.uint64(start + k + 1)
+            prefetch(table, (tags[min(k + _AHEAD, count - 1)] * size) >> _HALF)
+            cell = (tags[k] * size) >> _HALF
+            while table[cell]:
+                cell = (cell + _ONE) & (size - _ONE)
+            table[cell] = tags[k] << _HALF | np.uint64(start + k + 1)
 
 
 @kernel
 def find(table: Words, markings: Words, wanted: Words) -> Ints:
     """The number of the marking in each row of `wanted`, or -1."""
     numbers = np.empty(len(wanted), np.int64)
-    tags = np.empty(len(wanted), np.uint64)
-    fill_tags(len(wanted), wanted, 0, tags)
-    for row in range(len(wanted)):
-        numbers[row] = np.int64(table[cell_of(table, markings, wanted, row, tags[row])] & _LOWER) - 1
+    look_up(table, markings, -1, wanted, len(wanted), np.empty(len(wanted), np.uint64), numbers)
     return numbers
 
 
@@ -180,6 +197,7 @@ def expand(
     most: Words,
     change: Words,
     guard: Words,
+    bit: Words,
     dependence: Dependence | None,
     table: Words,
     markings: Words,
@@ -201,14 +219,16 @@ def expand(
     words = markings.shape[1]
     room = BATCH + len(order)
     successors = np.empty((room, words), np.uint64)
-    tags, sources = np.empty(room, np.uint64), np.empty(room, np.int64)
-    concession = np.empty((min(_BLOCK, len(markings)), (len(order) + 63) // 64), np.uint64)
+    tags, sources, numbers = np.empty(room, np.uint64), np.empty(room, np.int64), np.empty(room, np.int64)
+    concession = np.empty((min(BLOCK, len(markings)), (len(order) + 63) // 64), np.uint64)
     # The rows of `concession` are for the markings from `block` until `tested`.
     block = tested = done
     while done < min(found, stop) and found + room <= len(markings) and starts[done] + room <= len(targets):
         if done == tested:
             block, tested = done, min(found, stop, done + len(concession))
-            _find_concession(tested - block, markings, block, rule_starts, rule_word, least, most, guard, concession)
+            find_concession(
+                tested - block, markings, block, rule_starts, rule_word, least, most, guard, bit, concession
+            )
         first_arc = starts[done]
         count = 0
         source = done
@@ -217,7 +237,7 @@ def expand(
             for group in range(concession.shape[1]):
                 bits = concession[source - block, group]
                 while bits:
-                    position = 64 * group + np.int64(trailing_zeros(bits))
+                    position, row = np.uint64(64 * group + np.int64(trailing_zeros(bits))), np.uint64(count)
                     bits &= bits - _ONE
                     if ALWAYS < levels[position] < highest:
                         continue
@@ -233,11 +253,13 @@ def expand(
                                 continue
                     if holds[position] > highest:
                         highest = holds[position]
-                    for word in range(words):
-                        successors[count, word] = markings[source, word]
-                    for entry in range(rule_starts[position], rule_starts[position + 1]):
-                        value = np.uint64(successors[count, rule_word[entry]] + change[entry])
-                        successors[count, rule_word[entry]] = value
+                    # Most markings take one word, for which a loop costs more than the copy.
+                    successors[row, 0] = markings[np.uint64(source), 0]
+                    for word in range(1, words):
+                        successors[row, word] = markings[np.uint64(source), word]
+                    for entry in range(np.uint64(rule_starts[position]), np.uint64(rule_starts[position + _ONE])):
+                        value = np.uint64(successors[row, np.uint64(rule_word[entry])] + change[entry])
+                        successors[row, np.uint64(rule_word[entry])] = value
                         if value & guard[entry]:
                             return OVERFLOW, done, found, source, order[position]
                     if dependence is not None:  # noqa: SIM102
@@ -245,22 +267,16 @@ def expand(
                             by_reference(dependence), order[position], successors, count
                         ):
                             return OVERFLOW, done, found, source, order[position]
-                    sources[count] = source
-                    labels[first_arc + count] = order[position]
+                    sources[row] = source
+                    labels[np.uint64(first_arc + count)] = order[position]
                     count += 1
             source += 1
             starts[source] = first_arc + count
-        fill_tags(count, successors, 0, tags)
+        child, found = found, look_up(table, markings, found, successors, count, tags, numbers)
         for k in range(count):
-            prefetch(table, home_of(table, tags[k]))
-        for k in range(count):
-            cell = cell_of(table, markings, successors, k, tags[k])
-            if not table[cell]:
-                for word in range(words):
-                    markings[found, word] = successors[k, word]
-                parents[found] = sources[k]
-                found += 1
-                table[cell] = tags[k] << _HALF | np.uint64(found)
-            targets[first_arc + k] = np.int64(table[cell] & _LOWER) - 1
+            targets[np.uint64(first_arc + k)] = numbers[k]
+            # New markings come in the order of their numbers. The last write to a parent is the right one.
+            parents[np.uint64(child)] = sources[k]
+            child += numbers[k] == child
         done = source
     return PAUSED, done, found, 0, 0

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,7 +22,22 @@ _MOST_LISTED = 1_000_000
 """Markings of a net with formulas. Any other net keeps its whole graph for as long as the limit allows."""
 
 
-def graph_to_solve(net: Net, measures: Mapping[str, Expression], max_markings: int) -> StateSpace | TangibleGraph:
+class Eliminated(NamedTuple):
+    """`initial` is the chance of each of the graph's first markings being the first in which time passes."""
+
+    graph: TangibleGraph
+    initial: Floats
+
+
+def eliminated(net: Net, max_markings: int) -> Eliminated | None:
+    """None if only the whole reachability graph serves."""
+    start = Explorer(net, Firing.IMMEDIATE, max_markings, optional=False).run(net.initial_marking.to_array())
+    first = TangibleChain(start)
+    graph = explore_tangible(net, start.to_array()[first.states], max_markings)
+    return None if graph is None else Eliminated(graph, first.initial.astype(float))
+
+
+def graph_to_solve(net: Net, measures: Mapping[str, Expression], max_markings: int) -> StateSpace | Eliminated:
     """The whole reachability graph, unless it is large, over a third vanishing, and no measure needs its arcs."""
     arrays, terms = net.arrays, (term for measure in measures.values() for term in rewards_in(measure))
     if arrays.timed.all() or not arrays.timed.any() or any(t.transition and places_in(t.formula) for t in terms):
@@ -35,19 +51,17 @@ def graph_to_solve(net: Net, measures: Mapping[str, Expression], max_markings: i
         raise error
     is_worthwhile = 3 * space.tangible[:expanded].sum() < 2 * expanded
     del space
-    if is_worthwhile:
-        start = Explorer(net, Firing.IMMEDIATE, max_markings, optional=False).run(net.initial_marking.to_array())
-        if graph := explore_tangible(net, start.to_array()[TangibleChain(start).states], max_markings):
-            return graph
+    if is_worthwhile and (found := eliminated(net, max_markings)):
+        return found
     if limit == max_markings:
         raise error
     return timed_space(net, max_markings)
 
 
-def measures_on_the_fly(graph: TangibleGraph, measures: Mapping[str, Expression], tolerance: float) -> Measures:
+def measures_on_the_fly(source: Eliminated, measures: Mapping[str, Expression], tolerance: float) -> Measures:
+    graph, initial = source
     net, chain = graph.markings.net, Chain(graph.starts, graph.targets, graph.rates, graph.codes)
-    first = TangibleChain(Explorer(net, Firing.IMMEDIATE, optional=False).run(net.initial_marking.to_array())).initial
-    shares = long_run(chain, np.pad(first.astype(float), (0, len(chain) - len(first))), tolerance)
+    shares = long_run(chain, np.pad(initial, (0, len(chain) - len(initial))), tolerance)
 
     def firings_under(mass: Floats) -> Floats:
         flows, highest = np.zeros((2, len(graph.rates)))

@@ -4,13 +4,11 @@ import pytest
 from formula_twins import random_dependent_net
 
 import petrisched as ps
-from petrisched.markov.ctmc.on_the_fly import measures_on_the_fly
-from petrisched.states import Explorer, Firing, explore_tangible
+from petrisched.markov.ctmc.on_the_fly import eliminated, measures_on_the_fly
 
 
 def on_the_fly(net):
-    start = Explorer(net, Firing.IMMEDIATE).run(net.initial_marking.to_array())
-    graph = explore_tangible(net, start.to_array()[start.tangible], 10**6)
+    graph = eliminated(net, 10**6)
     return graph and measures_on_the_fly(graph, {}, 1e-9)
 
 
