@@ -50,10 +50,11 @@ def _is_plainly_connected(starts: Ints, targets: Ints) -> bool:
 def _spread_backwards(starts: Ints, targets: Ints, flags: Flags, upwards: bool) -> None:
     for step in range(len(flags)):
         node = step if upwards else len(flags) - 1 - step
-        arc = starts[node]
-        while not flags[node] and arc < starts[node + 1]:
-            flags[node] = flags[targets[arc]]
-            arc += 1
+        if not flags[node]:
+            leads = False
+            for arc in range(np.uint64(starts[node]), np.uint64(starts[node + 1])):
+                leads |= flags[np.uint32(targets[arc])]
+            flags[node] = leads
 
 
 @kernel
@@ -134,8 +135,8 @@ def reachable(starts: Ints, targets: Ints, sources: Ints) -> Flags:
             queue[tail] = node
             tail += 1
     while head < tail:
-        for arc in range(starts[queue[head]], starts[queue[head] + 1]):
-            if not seen[targets[arc]]:
+        for arc in range(np.uint64(starts[queue[head]]), np.uint64(starts[queue[head] + 1])):
+            if not seen[np.uint32(targets[arc])]:
                 seen[targets[arc]] = True
                 queue[tail] = targets[arc]
                 tail += 1

@@ -19,7 +19,7 @@ from petrisched._support.compiled import Kernel, compiling, interpreter, is_read
 from petrisched._support.compiled.views import arrays_in
 from petrisched.deadlock.allocation.ordering import ordered_claims
 from petrisched.deadlock.allocation.stages import stages_of
-from petrisched.markov.ctmc.solvers import precise_totals
+from petrisched.markov.ctmc.solvers import balance, precise_totals
 from petrisched.markov.mdp import optimum
 from petrisched.policies.compiled import chooser
 
@@ -87,6 +87,9 @@ def small_jobs(monkeypatch):
     ps.transient(line, [1.0])
     ps.time_to_reach(line, "wait3 == 2")
     ps.steady_state(ps.load_net("example:kanban"))
+    with monkeypatch.context() as large:
+        large.setattr(balance, "_WORTH_SLICING", 0)
+        ps.steady_state(ps.load_net("example:kanban"))
     for policy in (None, ps.RulePolicy(line, "fifo"), ps.FluidPolicy(line)):
         ps.simulate(line.with_delays(ps.Erlang(2, 1)), policy, time=20, replications=2)
     ps.LearnedPolicy(line, start="lbfs", events=200, rounds=1)

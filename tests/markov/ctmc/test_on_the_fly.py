@@ -1,7 +1,10 @@
 """Eliminating vanishing markings on the fly gives what the whole reachability graph gives."""
 
+from contextlib import suppress
+
 import pytest
 from formula_twins import random_dependent_net
+from models import random_net
 
 import petrisched as ps
 from petrisched.markov.ctmc.on_the_fly import eliminated, measures_on_the_fly
@@ -23,6 +26,38 @@ def test_random_nets_agree_with_the_twin():
             assert (found.tangible, found.stopped) == (whole.tangible, whole.stopped)
             assert found.deadlock_probability == pytest.approx(whole.deadlock_probability)
     assert compared > 25
+
+
+def test_ways_are_replayed_only_where_they_hold():
+    """In a net of many places, a firing reads few of them, so most arcs come from the memo."""
+    compared = 0
+    for seed in range(24):
+        plain, dependent = random_net(seed, 9, 12), random_dependent_net(seed, size=6, immediate_share=0.4)[0]
+        for net in (plain, dependent) if seed < 6 else (plain,):
+            with suppress(ps.StructureError):  # time can stop
+                whole = ps.steady_state(net)
+                if found := on_the_fly(net):
+                    assert found.tangible == whole.tangible
+                    assert found.throughput == pytest.approx(whole.throughput, abs=1e-6)
+                    assert found.mean_tokens == pytest.approx(whole.mean_tokens, abs=1e-6)
+                    compared += 1
+    assert compared > 12
+
+
+def test_a_place_that_a_replayed_way_fills_outgrows_its_field():
+    net = ps.Net()
+    passing, store = net.place("passing"), net.place("store")
+    net.timed("make", rate=1) >> passing >> net.immediate("put") >> store
+    with pytest.raises(ps.LimitError, match="the limit is 300"):
+        eliminated(net, 300)
+
+
+def test_an_optional_transition_never_fires():
+    net = ps.Net()
+    idle, chosen, busy = net.place("idle", 1), net.place("chosen"), net.place("busy")
+    idle >> net.timed("arrive", rate=1) >> chosen >> net.immediate("start") >> busy >> net.timed("end", rate=3) >> idle
+    busy >> net.immediate("abort", optional=True) >> idle
+    assert on_the_fly(net).throughput == pytest.approx({"arrive": 0.75, "start": 0.75, "end": 0.75, "abort": 0})
 
 
 def test_a_net_without_formulas_is_solved_past_the_limit_on_all_markings(cell):

@@ -12,7 +12,7 @@ from petrisched._support.compiled import inner_kernel, kernel
 
 
 @inner_kernel
-def _rate(codes: Ints, table: Floats, arc: int) -> float:
+def arc_rate(codes: Ints, table: Floats, arc: int) -> float:
     return table[codes[arc]] if len(codes) else table[arc]
 
 
@@ -20,9 +20,11 @@ def _rate(codes: Ints, table: Floats, arc: int) -> float:
 def exit_rates(starts: Ints, targets: Ints, codes: Ints, table: Floats) -> Floats:
     total = np.zeros(len(starts) - 1)
     for state in range(len(total)):
-        for arc in range(starts[state], starts[state + 1]):
+        leaving = 0.0
+        for arc in range(np.uint64(starts[state]), np.uint64(starts[state + 1])):
             if targets[arc] != state:
-                total[state] += _rate(codes, table, arc)
+                leaving += arc_rate(codes, table, arc)
+        total[state] = leaving
     return total
 
 
@@ -31,8 +33,8 @@ def drift(starts: Ints, targets: Ints, codes: Ints, table: Floats, values: Float
     result = np.empty(len(starts) - 1)
     for state in range(len(result)):
         total = 0.0
-        for arc in range(starts[state], starts[state + 1]):
-            total += _rate(codes, table, arc) * (values[targets[arc]] - values[state])
+        for arc in range(np.uint64(starts[state]), np.uint64(starts[state + 1])):
+            total += arc_rate(codes, table, arc) * (values[np.uint32(targets[arc])] - values[state])
         result[state] = total
     return result
 
@@ -43,7 +45,7 @@ def swing(starts: Ints, targets: Ints, codes: Ints, table: Floats, values: Float
     result = np.zeros(len(starts) - 1)
     for state in range(len(result)):
         for arc in range(starts[state], starts[state + 1]):
-            result[state] += _rate(codes, table, arc) * abs(values[targets[arc]] - values[state])
+            result[state] += arc_rate(codes, table, arc) * abs(values[targets[arc]] - values[state])
         result[state] *= starts[state + 1] - starts[state] + 2
     return result
 
@@ -54,10 +56,10 @@ def net_inflow(starts: Ints, targets: Ints, codes: Ints, table: Floats, mass: Fl
     result = np.zeros(len(mass))
     for state in range(len(mass)):
         outflow = 0.0
-        for arc in range(starts[state], starts[state + 1]):
+        for arc in range(np.uint64(starts[state]), np.uint64(starts[state + 1])):
             if targets[arc] != state:
-                flow = mass[state] * _rate(codes, table, arc)
-                result[targets[arc]] += flow
+                flow = mass[state] * arc_rate(codes, table, arc)
+                result[np.uint32(targets[arc])] += flow
                 outflow += flow
         result[state] -= outflow
     return result
@@ -78,12 +80,18 @@ def sweep_values(
 
     `with_source`, it is the pass from x = 0 on `exits * x = values + rates @ x`. The state `pinned` stays at 0.
     """
-    for state in range(len(values) - 1, -1, -1):
-        total, stay = values[state] if with_source else 0.0, (state != pinned) / exits[state]
+    for step in range(len(values)):
+        state = np.uint64(len(values) - 1 - step)
+        total, stay = values[state] if with_source else 0.0, (np.int64(state) != pinned) / exits[state]
         values[state] = 0.0
-        for arc in range(np.uint64(starts[state]), np.uint64(starts[state + 1])):
-            if not with_source or targets[arc] > state:
-                total += _rate(codes, table, arc) * values[np.uint32(targets[arc])]
+        first, last = np.uint64(starts[state]), np.uint64(starts[state + np.uint64(1)])
+        if with_source:
+            for arc in range(first, last):
+                if targets[arc] > np.int64(state):
+                    total += arc_rate(codes, table, arc) * values[np.uint32(targets[arc])]
+        else:
+            for arc in range(first, last):
+                total += arc_rate(codes, table, arc) * values[np.uint32(targets[arc])]
         values[state] = total * stay
 
 
@@ -96,7 +104,7 @@ def sweep_flows(starts: Ints, targets: Ints, codes: Ints, table: Floats, exits: 
     for state in range(len(inflow)):
         mass = inflow[state] / exits[state]
         for arc in range(np.uint64(starts[state]), np.uint64(starts[state + 1])):
-            inflow[np.uint32(targets[arc])] += mass * _rate(codes, table, arc)
+            inflow[np.uint32(targets[arc])] += mass * arc_rate(codes, table, arc)
         inflow[state] = 0.0
 
 
@@ -110,7 +118,7 @@ def mass_from_flows(
         mass[state] /= exits[state]
         for arc in range(starts[state], starts[state + 1]):
             if targets[arc] > state:
-                mass[targets[arc]] += mass[state] * _rate(codes, table, arc)
+                mass[targets[arc]] += mass[state] * arc_rate(codes, table, arc)
     return mass
 
 
@@ -120,9 +128,12 @@ def flows_by_label(
 ) -> None:
     """Adds each arc's rate, times its state's weight, to its label's total; also finds each label's highest rate."""
     for state in range(len(weights)):
-        for arc in range(starts[state], starts[state + 1]):
-            totals[labels[arc]] += weights[state] * _rate(codes, table, arc)
-            highest[labels[arc]] = max(highest[labels[arc]], _rate(codes, table, arc))
+        weight = weights[state]
+        for arc in range(np.uint64(starts[state]), np.uint64(starts[state + 1])):
+            rate, label = arc_rate(codes, table, arc), labels[arc]
+            totals[label] += weight * rate
+            if rate > highest[label]:
+                highest[label] = rate
 
 
 @kernel
@@ -137,8 +148,8 @@ def uniformized_steps(
                 share, outflow = mass[state] / pace, 0.0
                 for arc in range(starts[state], starts[state + 1]):
                     if targets[arc] != state:
-                        following[np.uint32(targets[arc])] += share * _rate(codes, table, arc)
-                        outflow += _rate(codes, table, arc)
+                        following[np.uint32(targets[arc])] += share * arc_rate(codes, table, arc)
+                        outflow += arc_rate(codes, table, arc)
                 following[state] += share * (pace - outflow)
         for state in range(len(mass)):
             total[state] += weight * mass[state]
