@@ -200,7 +200,7 @@ def _follow(search: Search, dependence: Dependence, formulas: Formulas | None, s
 
 @inner_kernel
 def _remember(
-    search: Search, dependence: Dependence, formulas: Formulas | None, source: int, position: int, cell: int
+    search: Search, dependence: Dependence, formulas: Formulas | None, source: int, position: int, cell: np.uint64
 ) -> int:
     """Fills a slot. A full memo is emptied first."""
     progress, memo = search.progress[0], search.memo
@@ -230,7 +230,7 @@ def _append_arcs(
     for group in range(search.concession.shape[1]):
         bits = search.concession[row, group]
         while bits:
-            position = 64 * group + np.int64(trailing_zeros(bits))
+            position = 64 * group + int(np.int64(trailing_zeros(bits)))
             bits &= bits - _ONE
             if position < search.immediates:  # in a tangible marking, its formulas disable it
                 continue
@@ -243,7 +243,7 @@ def _append_arcs(
             while word < words and keys[cell, word] == markings[here, word] & reads[mask, word]:
                 word += 1
             if word < words or slot.position != position + 1:
-                status = _remember(search, dependence, formulas, source, position, np.int64(cell))
+                status = _remember(search, dependence, formulas, source, position, cell)
                 if status != PAUSED:
                     return status
             if arc + slot.last - slot.first > limit:
@@ -253,7 +253,7 @@ def _append_arcs(
                     value = np.uint64(markings[here, word] + changes[way, word])
                     if value & guards[word]:
                         # A place that nothing reads has outgrown its field. Following the ways finds the firing.
-                        return _remember(search, dependence, formulas, source, position, np.int64(cell))
+                        return _remember(search, dependence, formulas, source, position, cell)
                     ends[np.uint64(arc - first_arc), word] = value
                 labels[np.uint64(arc)] = memo.labels[way]
                 arc += 1

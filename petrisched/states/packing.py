@@ -113,4 +113,5 @@ class Packing:
         )
         chosen, lengths = entries_of(starts, order), np.diff(starts)[order]
         bits = np.uint64(1) << np.arange(len(order), dtype=np.uint64) % np.uint64(64)
-        return PackedRule(starts_of(lengths), *(column[chosen] for column in columns), np.repeat(bits, lengths))
+        by_entry = [*(column[chosen] for column in columns), np.repeat(bits, lengths)]
+        return PackedRule(starts_of(lengths), *by_entry)

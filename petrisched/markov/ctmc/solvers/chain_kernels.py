@@ -12,7 +12,7 @@ from petrisched._support.compiled import inner_kernel, kernel
 
 
 @inner_kernel
-def arc_rate(codes: Ints, table: Floats, arc: int) -> float:
+def arc_rate(codes: Ints, table: Floats, arc: int | np.uint64) -> float:
     return table[codes[arc]] if len(codes) else table[arc]
 
 

@@ -41,7 +41,8 @@ class Slices(NamedTuple):
     stays: Floats
 
     def in_single_precision(self) -> Slices:
-        return self._replace(table=self.table.astype(np.float32), stays=self.stays.astype(np.float32))
+        table, stays = self.table.astype(np.float32), self.stays.astype(np.float32)
+        return Slices(self.position, self.starts, self.sources, self.codes, table, stays)
 
     def sweep(self, mass: Floats) -> None:
         """One pass on the balance equations, in place: each row in turn takes the mass that balances its inflow."""
