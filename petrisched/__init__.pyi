@@ -30,6 +30,7 @@ from .fluid import Relaxation as Relaxation
 from .fluid import Trajectory as Trajectory
 from .fluid import UncontrolledTrajectory as UncontrolledTrajectory
 from .fluid import fluid_bound as fluid_bound
+from .fluid import fluid_capacity as fluid_capacity
 from .fluid import require_stable as require_stable
 from .fluid import resource_loads as resource_loads
 from .fluid import uncontrolled_trajectory as uncontrolled_trajectory

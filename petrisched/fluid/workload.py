@@ -155,7 +155,7 @@ class Workload:
         for k in np.flatnonzero(self.paced & (arrays.servers < np.inf)).tolist():
             yield Pool(self.net.transition_names[k], {k: self.unit / (arrays.rate[k] * arrays.servers[k])})
 
-    def _program(self, balanced: Flags, rates: Floats) -> tuple[Sparse, tuple[Floats, Floats], tuple[Floats, Floats]]:
+    def program(self, balanced: Flags, rates: Floats) -> tuple[Sparse, tuple[Floats, Floats], tuple[Floats, Floats]]:
         """The steady flows at these rates of the sources: the matrix, and the bounds of its rows and columns."""
         places = len(balanced)
         matrix = sparse.vstack([sparse.hstack([self.incidence, sparse.csr_array((places, places))]), self.laws])
@@ -163,9 +163,16 @@ class Workload:
         least = np.pad(rates / self.unit, (0, places))
         return matrix, rows, (least, np.where(least > 0, least, np.inf))
 
+    def usage(self, pools: list[Pool]) -> Sparse:
+        """The share of each pool (row) that one unit of each variable takes."""
+        usage = sparse.lil_array((len(pools), sum(self.net.arrays.shape)))
+        for row, pool in enumerate(pools):
+            usage[row, list(pool.usage)] = list(pool.usage.values())
+        return usage.tocsr()
+
     def growing(self, rates: Floats) -> Flags:
         """Places that must gain tokens at these rates of the sources, however many resources there are."""
-        matrix, rows, (least, most) = self._program(np.zeros_like(self.essential), rates)
+        matrix, rows, (least, most) = self.program(np.zeros_like(self.essential), rates)
         gain = np.pad(-(self.essential @ self.incidence), (0, len(self.essential)))
         found = LinearProgram(gain, matrix, rows, (least, most)).solve()
         if found.status != "optimal":
@@ -174,12 +181,9 @@ class Workload:
 
     def loads(self, balanced: Flags, down_to: float = 0.0) -> Loads | None:
         """Makes the highest load least, then the next, until one is below `down_to`. None if no flow balances."""
-        matrix, rows, columns = self._program(balanced, self.sources)
+        matrix, rows, columns = self.program(balanced, self.sources)
         count, width = len(self.pools), matrix.shape[1]
-        usage = sparse.lil_array((count, width))
-        for row, pool in enumerate(self.pools):
-            usage[row, list(pool.usage)] = list(pool.usage.values())
-        usage = usage.tocsr()
+        usage = self.usage(self.pools)
         # One more variable is the level. Each pool has a row that holds it to that, and one for when it is settled.
         whole = sparse.block_array([[matrix, None], [usage, -np.ones((count, 1))], [usage, None]])
         lower, ceilings = np.append(rows[0], np.full(2 * count, -np.inf)), np.full(count, np.inf)
