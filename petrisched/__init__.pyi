@@ -26,6 +26,7 @@ from .execution import run as run
 from .execution import supervise_plan as supervise_plan
 from .fluid import Bottleneck as Bottleneck
 from .fluid import FluidBound as FluidBound
+from .fluid import FluidCapacity as FluidCapacity
 from .fluid import Relaxation as Relaxation
 from .fluid import Trajectory as Trajectory
 from .fluid import UncontrolledTrajectory as UncontrolledTrajectory

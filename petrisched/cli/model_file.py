@@ -5,7 +5,7 @@ from __future__ import annotations
 import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import wraps
+from functools import cached_property, wraps
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -15,6 +15,7 @@ from petrisched.cli import options
 from petrisched.errors import ModelError
 
 if TYPE_CHECKING:
+    from petrisched.formats import Model
     from petrisched.net import Net
 
 Command = Callable[..., None]
@@ -55,9 +56,17 @@ class ModelFile:
     def __str__(self) -> str:
         return self.path
 
-    def _compiled(self) -> tuple[Net, bool]:
+    @cached_property
+    def _loaded(self) -> Model:
         values = options.assignments(self.settings or [], "--set")
-        model = ps.load(self.path, values, net_name=self.net_name, format=self.format, untimed=bool(self.untimed))
+        return ps.load(self.path, values, net_name=self.net_name, format=self.format, untimed=bool(self.untimed))
+
+    @property
+    def is_fab(self) -> bool:
+        return isinstance(self._loaded, ps.Fab)
+
+    def _compiled(self) -> tuple[Net, bool]:
+        model = self._loaded
         changes = {key: value for key in ("buffer", "transport") if (value := getattr(self, key)) is not None}
         if isinstance(model, ps.Shop):
             model = model.replace(**changes)

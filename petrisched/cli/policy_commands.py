@@ -84,6 +84,16 @@ def solve(
     say(answer(as_json, solution.to_dict, lambda: f"{solution}{written}"))
 
 
+def _capacity(model: ModelFile, as_json: bool, has_options: bool) -> None:
+    with working_on(model):
+        if has_options:
+            raise ps.ModelError("of a fab, relax gives f* and no trajectory, so it takes no marking, plot or periods")
+        bound = ps.fluid_capacity(model.net())
+    steady = bound.to_dict()
+    document = {"fluid_bound": steady.pop("flow"), **steady, "relaxation": None, "action": None}
+    say(answer(as_json, lambda: document, lambda: bound))
+
+
 def _fluid_action(net: "ps.Net", relaxation: "ps.Relaxation", start: dict[str, float]) -> tuple[Any, str]:
     """What the fluid policy does, or None and the reason."""
     try:
@@ -108,13 +118,17 @@ def relax(
 ) -> None:
     """The fluid bound f*, its bottlenecks, and the relaxation at a marking.
 
-    The marking may hold fractions, as in --marking wait2=0.5.
+    The marking may hold fractions, as in --marking wait2=0.5. Of a fab, f* is the capacity in the ordered mix.
 
     \b
     Example:  petrisched relax example:two-station --marking wait2=1,wait3=1 --plot fluid.svg
     """
     from petrisched.fluid import starting_fluid
 
+    with working_on(model):
+        is_fab = model.is_fab
+    if is_fab:
+        return _capacity(model, as_json, has_options=any((marking, plot, step, horizon, growth)))
     with working_on(model):
         net = model.net()
         parts = options.read_marking(marking)

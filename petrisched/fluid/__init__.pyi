@@ -1,6 +1,7 @@
 from .bound import Bottleneck as Bottleneck
 from .bound import FluidBound as FluidBound
 from .bound import fluid_bound as fluid_bound
+from .capacity import FluidCapacity as FluidCapacity
 from .capacity import fluid_capacity as fluid_capacity
 from .delay import DelayProgram as DelayProgram
 from .relaxation import Lookahead as Lookahead

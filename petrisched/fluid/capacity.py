@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from contextlib import suppress
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy import sparse
 
 from petrisched._support.arrays import Floats
 from petrisched._support.solvers import LinearProgram
+from petrisched._support.text import table
 from petrisched.errors import ModelError, SolverError, StructureError
 from petrisched.fluid.bound import Bottleneck, FluidBound
 from petrisched.fluid.workload import Workload, unlimited_sources
@@ -16,9 +18,30 @@ from petrisched.net import Net
 from petrisched.structure import accounts, output_weights
 
 _TIED = 1e-7
+_LOADS_SHOWN = 10
 
 
-def fluid_capacity(net: Net) -> FluidBound:
+@dataclass(frozen=True, repr=False)
+class FluidCapacity(FluidBound):
+    """A `FluidBound` for arrivals that come as fast as they can be served. `fluid_capacity` returns it.
+
+    Attributes
+    ----------
+    pace : float
+        The factor on the present arrivals that gives `flow`. Below 1, the plant cannot keep up with them.
+    loads : dict
+        For each resource, the share of its units' time that is at least in use or down at that pace; the highest first.
+    """
+
+    pace: float = 1.0
+    loads: dict[str, float] = field(default_factory=dict)
+
+    def __repr__(self) -> str:
+        rows = [(name, f"{load:.1%}") for name, load in list(self.loads.items())[:_LOADS_SHOWN]]
+        return super().__repr__() + (f"\nThe highest loads at that flow:\n{table(rows)}" if rows else "")
+
+
+def fluid_capacity(net: Net) -> FluidCapacity:
     """The most that a plant with arrivals could make if all arrivals came faster, in the same mix, and what limits it.
 
     The `fluid_bound` of a stable plant is just its rate of arrivals. This is f* with their pace set free. It counts
@@ -32,7 +55,7 @@ def fluid_capacity(net: Net) -> FluidBound:
 
     Returns
     -------
-    FluidBound
+    FluidCapacity
         The output at capacity, the flows and the least fluid that sustain it, and the resources that are then full.
 
     Raises
@@ -54,11 +77,12 @@ def fluid_capacity(net: Net) -> FluidBound:
     if not (arrivals := [t for t in accounts(net).arrivals if sources[t]]):
         raise StructureError(f"net {net.name!r} has no arrivals without a limit; its fluid_bound is its capacity")
     program = _Program(Workload(net, sources), arrivals)
-    best = program.solve()
-    pace, x = float(best[0]), program.leanest(best[0])
+    pace, prices = program.solve()
+    x = program.leanest(pace)
     flows, tokens = x[: len(weights)] * program.workload.unit, x[len(weights) : -1]
-    flow = float(weights @ flows)
-    prices = program.tied_prices(pace, best[1]) if (program.usage @ x[:-1] > 1 - _TIED).sum() > 1 else best[1]
+    flow, loads = float(weights @ flows), program.usage @ x[:-1]
+    if np.count_nonzero(loads > 1 - _TIED) > 1:
+        prices = program.tied_prices(pace, prices)
     bottlenecks = []
     for k in np.argsort(-prices, kind="stable")[: np.count_nonzero(prices > 100 * _TIED * pace)]:
         name = program.pools[k].name
@@ -69,12 +93,14 @@ def fluid_capacity(net: Net) -> FluidBound:
         f"This is the capacity in the mix of the arrivals, {pace:.4g} times their present rate. It assumes full batches"
         " and no time for set-ups."
     )
-    return FluidBound(
+    return FluidCapacity(
         flow=flow,
         marking=dict(zip(net.place_names, tokens.tolist(), strict=True)),
         flows=dict(zip(net.transition_names, flows.tolist(), strict=True)),
         bottlenecks=tuple(bottlenecks),
         notes=(note, *net.notes),
+        pace=pace,
+        loads={program.pools[k].name: float(f"{loads[k]:.7g}") for k in np.argsort(-loads, kind="stable")},
     )
 
 
@@ -104,7 +130,7 @@ class _Program:
                 f"net {self.net.name!r} keeps up with no pace of its arrivals: they do not balance, or failures and"
                 " maintenance alone fill a resource"
             )
-        return best.value, best.row_prices[len(self.rows[0]) - len(self.pools) :]
+        return float(best.value), best.row_prices[len(self.rows[0]) - len(self.pools) :]
 
     def leanest(self, pace: float) -> Floats:
         """At this pace, the solution that uses the pools least, with the least fluid."""

@@ -11,6 +11,7 @@ from unittest.mock import Mock
 import numba
 import numpy as np
 import pytest
+from fabs import tiny_fab
 from models import random_net, toll_road
 from stiff_twins import stiff_line
 
@@ -92,6 +93,8 @@ def small_jobs(monkeypatch):
         ps.steady_state(ps.load_net("example:kanban"))
     for policy in (None, ps.RulePolicy(line, "fifo"), ps.FluidPolicy(line)):
         ps.simulate(line.with_delays(ps.Erlang(2, 1)), policy, time=20, replications=2)
+    ps.simulate(fab := tiny_fab().to_net(), "fifo", time=2000, replications=2)
+    ps.RulePolicy(fab, "lbfs").decide(fab.initial_marking)
     ps.LearnedPolicy(line, start="lbfs", events=200, rounds=1)
     for name in ("four-jobs", "robot-cell"):
         plan = ps.schedule(ps.load(f"example:{name}").replace(objective="mean-flow-time"), "oi")
