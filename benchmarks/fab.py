@@ -44,7 +44,7 @@ def write(path: Path, rows: Rows) -> None:
 
 
 def split_products(source: Path, target: Path) -> Path:
-    """The same work on the same tools, but each copy has its own batches, and its own set-ups where a step times them."""
+    """The same work on the same tools, but each copy has its own batches, and own set-ups where steps time them."""
     shutil.copytree(source, target, copy_function=shutil.copyfile)
     target.chmod(0o755)
     parts, orders, lots = (read(source / f"{name}.txt") for name in ("part", "order", "WIP"))
@@ -117,7 +117,9 @@ def main() -> None:
     heading = ["fab", "places / transitions", "firings in each replication", "whole command", "reported peer / ours"]
     print_table([*heading, "memory", "lots in process", "lots a day", "f* in lots a day"], rows)
     if given.reference:
-        print_table(["figure", "ours", "published", "ratio"], agreement(answers[0], json.loads(given.reference.read_text())))
+        print_table(
+            ["figure", "ours", "published", "ratio"], agreement(answers[0], json.loads(given.reference.read_text()))
+        )
 
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
 from .file_format import FORMATS as FORMATS
 from .file_format import FileFormat as FileFormat
+from .file_format import Model as Model
 from .file_format import described_formats as described_formats
 from .file_format import formats_that as formats_that
 from .loading import examples as examples

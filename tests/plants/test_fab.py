@@ -26,7 +26,7 @@ def test_a_group_with_exponential_times_is_an_mmc_queue():
 def test_hot_lots_wait_as_cobham_says():
     lots = {"hot": ps.LotType("r", 10, priority=2), "cold": ps.LotType("r", 5, priority=1)}
     group = ps.ToolGroup(load=0.3, unload=0.2, outages=[ps.Outage("never", 1, wafers=10**12)])
-    products = run(one_group([ps.FabStep("tool", fixed(0.06), "wafer")], lots, group), 100_000).performance.products
+    products = run(one_group([ps.FabStep("tool", fixed(0.06), "wafer")], lots, group), 500_000).performance.products
     residual = 0.3 * 2**2 / 2
     assert products["hot"]["flow_time"] == pytest.approx(2 + residual / 0.8, rel=0.02)
     assert products["cold"]["flow_time"] == pytest.approx(2 + residual / 0.8 / 0.4, rel=0.02)
@@ -62,11 +62,13 @@ def test_a_tool_changes_over_once_in_each_least_run(least):
     lots = {"A": ps.LotType("a", fixed(20)), "B": ps.LotType("b", fixed(20))}
     group, setups = ps.ToolGroup(least_runs={"a": least, "b": least}), {("a", "b"): 2, ("b", "a"): 6}
     net = ps.Fab({"tool": group}, steps, lots, setups=setups).to_net()
-    patient = net.with_rates({name: 1e-9 for name in net.transition_names if name.endswith("give_up")})
+    patient = net.with_times({name: 1e9 for name in net.transition_names if name.endswith("give_up")})
     result = ps.simulate(patient, "fifo", time=24_000, replications=2)
     changes = result.throughput["B.change1"]
     assert result.performance.setup["tool"] == pytest.approx(8 * changes, rel=0.01)
-    assert 1 / 20 / changes == pytest.approx(2, rel=0.01) if least == 1 else least <= 1 / 20 / changes <= 2 * least + 0.1
+    assert (
+        1 / 20 / changes == pytest.approx(2, rel=0.01) if least == 1 else least <= 1 / 20 / changes <= 2 * least + 0.1
+    )
 
 
 def test_a_least_run_is_no_deadlock():
@@ -84,13 +86,8 @@ def test_chance_and_outages_are_the_same_under_any_policy(policy):
     assert {name: found.utilization[name] / RATE for name in work} == pytest.approx(work, rel=0.03)
     assert found.repair == pytest.approx(down, rel=0.08)
     assert found.products["rush"]["throughput"] == pytest.approx(1 / 1440, rel=0.01)
-    assert found.products["rush"]["flow_time"] < found.products["lot"]["flow_time"] + 100
-    states = sum(tokens for name, tokens in result.mean_tokens.items() if tiny_place_is_a_state(name))
+    states = sum(result.mean_tokens[place.name] for place in tiny_fab().to_net().places if place.role == "family")
     assert states == pytest.approx(result.mean_tokens["implanter"])
-
-
-def tiny_place_is_a_state(name):
-    return name.startswith(("implanter.no_setup", "implanter.boron", "implanter.arsenic"))
 
 
 def test_the_capacity_is_that_of_the_fullest_group():

@@ -16,9 +16,13 @@ def content(fab):
 
 
 def test_the_tables_give_the_fab_and_what_is_left_out(tmp_path):
-    fab = ps.load(write_fab(tmp_path / "tiny"))
+    fab = ps.load(write_fab(tmp_path / "tiny", ("route_1.txt", "|20|50|", "|20 %|50%|")))
     assert (fab.name, content(fab)) == ("tiny", content(tiny_fab()))
-    assert [note.split(" (")[0] for note in fab.notes] == ["Tool dedication", "Queue-time limits", "The tools' own rules"]
+    assert [note.split(" (")[0] for note in fab.notes] == [
+        "Tool dedication",
+        "Queue-time limits",
+        "The tools' own rules",
+    ]
 
 
 @pytest.mark.parametrize(
@@ -27,7 +31,12 @@ def test_the_tables_give_the_fab_and_what_is_left_out(tmp_path):
         (str.upper, lambda text: text.replace("\n", "\r\n").encode("utf-16")),
         (lambda name: name.split(".")[0] + ".csv", lambda text: text.replace("\t", ",").encode("utf-8-sig")),
         (str, lambda text: re.sub(r"(\d)\.(\d)", r"\1,\2", text).replace("\t", ";").encode()),
-        (str, lambda text: ("Our fab\n\n" + text.lower().replace("\tfab", "\tFab").replace("\tlab\t\n", "\tLab\n")).encode()),
+        (
+            str,
+            lambda text: (
+                "Our fab\n\n" + text.lower().replace("\tfab", "\tFab").replace("\tlab\t\n", "\tLab\n")
+            ).encode(),
+        ),
     ],
 )
 def test_tables_are_read_as_people_save_them(tmp_path, rename, rewrite):

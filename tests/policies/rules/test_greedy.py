@@ -16,8 +16,9 @@ def acyclic_net(rng):
     net = ps.Net()
     places = [net.place(f"p{k}", rng.randrange(6)) for k in range(7)]
     for k in range(14):
-        transition, (first, second, third, last) = net.immediate(f"t{k}", priority=rng.choice((1, 1, 2))), sorted(
-            rng.sample(range(7), 4)
+        transition, (first, second, third, last) = (
+            net.immediate(f"t{k}", priority=rng.choice((1, 1, 2))),
+            sorted(rng.sample(range(7), 4)),
         )
         rng.randint(1, 2) * places[first] >> transition >> rng.randint(1, 2) * places[last]
         if rng.random() < 0.5:
@@ -39,7 +40,9 @@ def plain_greedy(net, order, aged, arrivals):
 
     while enabled := [number for number in order if arrays.enabled(tokens)[number]]:
         fired.append(number := min(enabled, key=age))
-        for place, change in zip(*(part[arrays.entries(number)] for part in (arrays.place, arrays.change)), strict=True):
+        for place, change in zip(
+            *(part[arrays.entries(number)] for part in (arrays.place, arrays.change)), strict=True
+        ):
             tickets[place] = tickets[place][max(-change, 0) :] + [issued := issued + 1] * change
         tokens = arrays.after(tokens, [number])
     return tuple(net.transition_names[number] for number in fired)
@@ -68,8 +71,8 @@ def test_a_large_open_line_runs_as_under_the_search(rule, monkeypatch):
 
 def test_a_rule_decides_a_marking_of_a_fab():
     net = tiny_fab().to_net()
-    marking = {**net.initial_marking, "implanter": 1, "implanter.no_setup": 1}
-    assert ps.make_policy(net, "lbfs").decide(marking).sequence == ("rush.start3_on_no_setup",)
+    hot_first = "rush.start3_on_no_setup", "lot.start3_on_no_setup"
+    assert ps.make_policy(net, "lbfs").decide(net.initial_marking).sequence == hot_first
 
 
 def test_endless_firings_are_an_error():

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from petrisched._support.checks import duration, finite, whole
@@ -94,8 +94,7 @@ class Row:
 
     def chance(self, column: str, default: float) -> float:
         if (text := self.text(column, "")).endswith("%"):
-            cells = SheetRow(self.cells.place, {column: text[:-1]}, self.cells.decimal_mark)
-            return Row(cells).chance(column, default)
+            return Row(replace(self.cells, cells={column: text[:-1]})).chance(column, default)
         if not 0 <= (percent := self.number(column, 100 * default)) <= 100:
             raise self.error(column, f"a percentage must be from 0 to 100, not {percent:g}")
         return percent / 100
@@ -152,6 +151,8 @@ class Folder:
             missing = [name for name in needed if not re.search(rb"\b%b\b" % name.encode(), head)]
             raise ModelError(f"{file}, line 1: expected a header with the columns {listing(missing or needed)}")
         rows = [Row(row) for row in found if row.cells.keys() - {"IGNORE"}]
+        if rows and rows[-1].text(needed[0], "").lower() == "total":
+            del rows[-1]
         self.rows[kind] += rows
         return rows
 
