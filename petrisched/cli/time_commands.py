@@ -162,7 +162,10 @@ def simulate(
     ] = None,
     confidence: Annotated[float, typer.Option(metavar="X", help="The level of the intervals.")] = 0.95,
     replications: Annotated[int, typer.Option(metavar="N", help="The number of independent runs.")] = 20,
-    max_firings: Annotated[int, typer.Option(metavar="N", help="Stop after this many firings in all.")] = 200_000_000,
+    max_firings: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="Stop after this many firings in all; by default 200 million or more."),
+    ] = None,
     seed: options.Seed = 0,
     percentiles: Annotated[
         str, typer.Option(metavar="P,P,…", help="The percentiles of flow time to give, or none.")
@@ -184,9 +187,11 @@ def simulate(
         shaped = net if delay is None else net.with_delays(_shape(delay))
         if policy is not None:
             warn_of_ignored_delays(shaped, policy)
+        # Only rules run on a fab, and they need no copy of its large net with exponential times.
+        plain = net if policy is None or model.is_fab else net.with_delays(None)
         result = ps.simulate(
             shaped,
-            None if policy is None else options.open_policy(policy, net.with_delays(None), idling, seed),
+            None if policy is None else options.open_policy(policy, plain, idling, seed),
             idling=idling or None,
             probabilities=probability or (),
             distributions=distribution or (),

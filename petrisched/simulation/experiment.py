@@ -398,7 +398,7 @@ class Experiment:
             performance=performance,
             flow_times=None if growing else self.flow_times(whole),
             growing=growing,
-            notes=self.notes(whole, growing),
+            notes=self.notes(whole, growing) + net.notes,
         )
 
     def flow_times(self, stretch: Stretch) -> FlowTimes | None:

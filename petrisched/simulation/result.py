@@ -49,7 +49,7 @@ class Simulation:
     growing
         The places in which parts were seen to pile up without end, the fullest first.
     notes
-        What is left out of the result, and why.
+        What is left out of the result, and why; and the net's own notes on what it approximates.
     """
 
     throughput: dict[str, Estimate]

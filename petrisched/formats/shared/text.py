@@ -134,7 +134,9 @@ def naming(path: object) -> Iterator[None]:
         yield
     except (ModelError, LimitError) as error:
         message = (
-            str(error) if re.match(rf"(cannot read )?{re.escape(str(path))}[:, /\\]", str(error)) else f"{path}: {error}"
+            str(error)
+            if re.match(rf"(cannot read )?{re.escape(str(path))}[:, /\\]", str(error))
+            else f"{path}: {error}"
         )
         if len(message) > (kept := len(str(path)) + _LONGEST_MESSAGE) + 200:
             message = f"{message[:kept]} … {message[-150:]}"

@@ -180,7 +180,7 @@ class DispatchingRule(RulePolicy):
     def __init__(self, net: Net) -> None:
         NetPolicy.__init__(self, net)
         self._check_class()
-        has_fixed_keys = not any(map(self._defines, ("linear_key", "dynamic_key", "_action_value")))
+        has_fixed_keys = not any(map(self._defines, ("linear_key", "dynamic_key", "_action_value", "_ranking")))
         self._is_greedy = is_decided_greedily(self.net, self.name, has_fixed_keys)
         self.operations = labelled_operations(self.net) if self._is_greedy else named_operations(self.net)
         self._is_compiled = not self._defines("dynamic_key")

@@ -28,8 +28,8 @@ def is_decided_greedily(net: Net, rule: str, has_fixed_keys: bool) -> bool:
         return False
     if Role.COUNTER in roles and not has_fixed_keys:
         raise StructureError(
-            f"the keys of the rule {rule} change with the marking, and net {net.name!r} has counters, so that rules"
-            " decide it one firing at a time; use a rule with fixed keys, such as fifo, lbfs or spt-lbfs"
+            f"the rule {rule} needs more than fixed keys and waiting times, and net {net.name!r} has counters, so that"
+            " rules decide it one firing at a time; use a rule with fixed keys, such as fifo, lbfs or spt-lbfs"
         )
     if Role.COUNTER in roles or not has_fixed_keys:
         return has_fixed_keys
