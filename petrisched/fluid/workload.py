@@ -34,7 +34,7 @@ def unlimited_sources(net: Net) -> Floats:
     servers, takes = arrays.servers.copy(), arrays.taken > 0
     np.minimum.at(servers, arrays.transition[takes], held[takes] // arrays.taken[takes])
     free = arrays.timed & ~arrays.dependent & ~_having(arrays, stops) & _having(arrays, arrays.change > 0)
-    return arrays.rate * np.where(free & (servers < np.inf), servers, 0)
+    return np.where(free, arrays.rate, 0) * np.where(servers < np.inf, servers, 0)
 
 
 def _conditions(arrays: NetArrays) -> Flags:
