@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
-from petrisched.errors import ModelError, StructureError, UnstableError
+from petrisched.errors import ModelError, SolverError, StructureError, UnstableError
 from petrisched.fluid import require_stable
 from petrisched.net import Marking, MeasuresLike, Net, Place, named_measures, sequence_matters
 from petrisched.policies.compiled.chooser import CompiledPolicy
@@ -111,7 +111,7 @@ def _overload(net: Net) -> UnstableError | None:
     try:
         accounts(net)
         require_stable(net)
-    except StructureError as error:
+    except (StructureError, SolverError) as error:  # without a verdict, the runs still watch for growth
         return error if isinstance(error, UnstableError) else None
     return None
 
