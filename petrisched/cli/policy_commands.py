@@ -22,6 +22,11 @@ class Way(StrEnum):
     simulate = "simulate"
 
 
+class Aim(StrEnum):
+    throughput = "throughput"
+    cost = "cost"
+
+
 def _save_policies(solution: "ps.Solution", folder: Path) -> None:
     from petrisched.policies import CannotBeSaved
 
@@ -40,6 +45,9 @@ def solve(
         list[str] | None,
         typer.Option(metavar="NAME", help=f"{options.POLICY_HELP} Repeatable; by default what suits the size."),
     ] = None,
+    objective: Annotated[
+        Aim, typer.Option(help="What the policies optimize; cost is the mean of the parts' holding costs.")
+    ] = Aim.throughput,
     idling: options.Idling = False,
     evaluate: Annotated[Way | None, typer.Option(help="By default exact where that is quick.")] = None,
     out: Annotated[
@@ -61,6 +69,7 @@ def solve(
     files = ["report.html", "solution.json", "net.pnml"]
     with working_on(model):
         way: Any = evaluate and evaluate.value
+        aim: Any = objective.value
         net = ps.supervise(model.plant(), model.constraint or ())
         solution = ps.solve(
             net,
@@ -70,6 +79,7 @@ def solve(
             precision=precision,
             seed=seed,
             max_markings=max_markings,
+            objective=aim,
         )
         if out is not None:
             write_atomically(out / "solution.json", to_json(solution.to_dict()) + "\n")

@@ -1,6 +1,9 @@
 from .analysis import Analysis as Analysis
 from .analysis import analyze as analyze
-from .solving import Solution as Solution
-from .solving import optimum_of as optimum_of
-from .solving import reference_of as reference_of
+from .solution import Solution as Solution
+from .solution import is_optimal as is_optimal
+from .solution import loss_against as loss_against
+from .solution import optimum_of as optimum_of
+from .solution import ranking_of as ranking_of
+from .solution import reference_of as reference_of
 from .solving import solve as solve

@@ -6,17 +6,18 @@ import math
 import time
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
 
-from petrisched._support.text import counted, listing, table, unknown
+from petrisched._support.text import listing, unknown
 from petrisched.deadlock import SupervisedNet, supervise
 from petrisched.errors import LimitError, ModelError, StructureError
-from petrisched.fluid import FluidBound, fluid_bound
-from petrisched.markov import DecisionProcess, probability_text
+from petrisched.fluid import FluidBound, endless_arrivals, fluid_bound, require_stable
+from petrisched.jobs.solution import Solution
+from petrisched.markov import DecisionProcess, probability_text, refuse_endless_arrivals
 from petrisched.net import Constraint, Net, fixed_times
 from petrisched.plants import Plant
 from petrisched.policies import (
@@ -32,133 +33,19 @@ from petrisched.policies import (
 )
 from petrisched.simulation import Settings
 from petrisched.states import MAX_MARKINGS, timeless_trap
-from petrisched.structure import operations, output_weights, processes
+from petrisched.structure import Objective, accounts, checked_objective, operations, output_weights, processes
 
 Entry = Mapping[str, Any] | Policy
 
-FORMAT_VERSION = 1
-_REFERENCES = {"optimal": "optimal", "fluid_bound": "f*", "best": "the best"}
 _QUICK_MARKINGS = 3_000_000
 _FEW_MARKINGS = 50_000
 _TOO_MANY_FILLINGS = 1e12
 _MOST_TRANSITIONS_FOR_FLUID = 36
+_NOTABLE_LOSS = 1e-3
 _LONG_TO_FILL = 100
 """With more transitions, each replication spends most of its time on warming up, so there are fewer."""
 _COSTLY_WORK = 3e7
 """Firings to simulate under a policy that solves an LP at each decision, times the square of the net's size."""
-
-
-@dataclass(frozen=True, repr=False)
-class Solution:
-    """What `solve` found: the supervised net, its fluid bound, and the policies with their throughputs.
-
-    Attributes
-    ----------
-    net
-        The net with its monitors.
-    bound
-        The fluid bound f*, and its bottlenecks. None if formulas over the marking allow none, as `notes` then say.
-    idling
-        Whether the policies were allowed to hold work back.
-    policies
-        The policies, by label.
-    evaluations
-        Their throughputs, by label.
-    seconds
-        The time that making and evaluating each one took.
-    notes
-        What was picked, and why.
-    warnings
-        Where the net was seen to deadlock, wholly or in its output, in spite of its monitors.
-    """
-
-    net: SupervisedNet
-    bound: FluidBound | None
-    idling: bool
-    policies: dict[str, Policy]
-    evaluations: dict[str, Evaluation]
-    seconds: dict[str, float]
-    notes: tuple[str, ...]
-    warnings: tuple[str, ...] = ()
-
-    @property
-    def ignored_times(self) -> tuple[str, ...]:
-        """The transitions whose fixed times count in the throughputs, but not in the monitors and the policies."""
-        return fixed_times(self.net)
-
-    @property
-    def reference(self) -> str:
-        """What the losses are measured against: "optimal", else "fluid_bound", or else the "best" of the policies."""
-        return "optimal" if optimum_of(self) is not None else "best" if self.bound is None else "fluid_bound"
-
-    def loss(self, name: str) -> float:
-        """How far a policy is below the `reference`.
-
-        Parameters
-        ----------
-        name
-            The policy's label.
-
-        Returns
-        -------
-        float
-            The share of the reference throughput that it gives away.
-        """
-        best = reference_of(self)
-        return 1 - self.evaluations[name].throughput / best if best else 0.0
-
-    def to_dict(self) -> dict[str, Any]:
-        """The solution as plain data.
-
-        Returns
-        -------
-        dict
-            What `petrisched solve --json` prints.
-        """
-        return {
-            "format": "petrisched-solution",
-            "version": FORMAT_VERSION,
-            "name": self.net.name,
-            **self.net.to_dict(),
-            "fluid_bound": self.bound.flow if self.bound else None,
-            "fluid_bound_notes": self.bound.notes if self.bound else (),
-            "bottlenecks": self.bound.to_dict()["bottlenecks"] if self.bound else (),
-            "shut_down": self.bound.shut_down if self.bound else (),
-            "idling": self.idling,
-            "reference": self.reference,
-            "policies": {
-                name: evaluation.to_dict() | {"loss": self.loss(name), "seconds": round(self.seconds[name], 3)}
-                for name, evaluation in self.evaluations.items()
-            },
-            "notes": self.notes,
-            "warnings": self.warnings,
-            "ignored_times": self.ignored_times,
-        }
-
-    def __repr__(self) -> str:
-        net = self.net
-        rows = [("policy", "throughput", f"below {_REFERENCES[self.reference]}")]
-        rows += [(name, str(e), f"{round(self.loss(name), 5) + 0.0:.3%}") for name, e in self.evaluations.items()]
-        heading = f"{net.name}: {counted(len(net.places), 'place')}, {counted(len(net.transitions), 'transition')}"
-        policies = f"Policies, {'with' if self.idling else 'without'} deliberate idling\n{table(rows)}"
-        remarks = "\n".join([*(f"Warning: {warning}" for warning in self.warnings), *self.notes])
-        return "\n\n".join(filter(None, [heading, net.summary(), str(self.bound or ""), policies, remarks]))
-
-
-def optimum_of(solution: Solution) -> float | None:
-    """The optimal throughput, if one of the policies is optimal under the solution's own rule on idling."""
-    # A saved policy's optimum is that of exponential times, and says nothing of a net with other delays.
-    if solution.net.arrays.non_exponential:
-        return None
-    optimal: Iterator[Any] = (policy for policy in solution.policies.values() if traits_of(policy).is_optimal)
-    return next((sum(policy.bounds) / 2 for policy in optimal if policy.idling == solution.idling), None)
-
-
-def reference_of(solution: Solution) -> float:
-    """The throughput that the losses are measured against."""
-    if (optimum := optimum_of(solution)) is not None:
-        return optimum
-    return solution.bound.flow if solution.bound else max(each.throughput for each in solution.evaluations.values())
 
 
 def solve(
@@ -171,6 +58,7 @@ def solve(
     precision: float = Settings.precision,
     seed: int = 0,
     max_markings: int = MAX_MARKINGS,
+    objective: Objective = "throughput",
 ) -> Solution:
     """Compiles a model, adds monitors against deadlock, finds the fluid bound f*, and computes and compares policies.
 
@@ -193,11 +81,18 @@ def solve(
         Fixes the random numbers of the simulations and of the policies.
     max_markings
         The most markings to explore.
+    objective
+        What the policies optimize and are compared by: "throughput", or "cost" for the mean holding cost.
 
     Returns
     -------
     Solution
-        The supervised net, the bound, and each policy with its throughput.
+        The supervised net, the bound, and each policy with its throughput, work in process, flow time and cost.
+
+    Raises
+    ------
+    UnstableError
+        If no policy can keep up with the arrivals. One that does not, though others could, gets a warning.
 
     Examples
     --------
@@ -213,13 +108,18 @@ def solve(
     if evaluate not in (None, "exact", "simulate"):
         raise ModelError(unknown("way to evaluate", evaluate, ("exact", "simulate")))
     wanted = _checked_entries(policies)
-    settings = Settings(precision=precision, seed=seed, output_only=True)
+    settings = Settings(precision=precision, seed=seed, output_only=True, objective=checked_objective(objective))
     plant = model if isinstance(model, Net) else model.to_net()
     start = plant.initial_marking  # a continuous net has none, and is refused here
     if not plant.arrays.timed.any():
         raise timeless_trap(plant, start, [])
+    if objective == "cost":
+        accounts(plant)  # without parts there is no cost
+    require_stable(plant)
     net = supervise(plant, constraints)
-    return _Comparison(net, idling, evaluate, settings, max_markings).run(wanted)
+    if len(net.places) > len(plant.places):
+        require_stable(net)
+    return _Comparison(net, idling, evaluate, objective, settings, max_markings).run(wanted)
 
 
 def _checked_entries(policies: Iterable[str] | Mapping[str, str | Entry] | None) -> dict[str, Entry]:
@@ -243,9 +143,16 @@ class _Comparison:
     """Makes and evaluates policies on one net. They share its decision process, which is built at most once."""
 
     def __init__(
-        self, net: SupervisedNet, idling: bool, way: str | None, settings: Settings, max_markings: int
+        self,
+        net: SupervisedNet,
+        idling: bool,
+        way: str | None,
+        objective: Objective,
+        settings: Settings,
+        max_markings: int,
     ) -> None:
         self.net, self.idling, self.way, self.settings, self.max_markings = net, idling, way, settings, max_markings
+        self.objective, self.is_open = objective, bool(endless_arrivals(net))
         self.quick_limit = min(
             max_markings, _QUICK_MARKINGS if _buffer_fillings(net) < _TOO_MANY_FILLINGS else _FEW_MARKINGS
         )
@@ -256,7 +163,7 @@ class _Comparison:
 
     @cached_property
     def is_small(self) -> bool:
-        if self.exponential is not self.net:
+        if self.is_open or self.exponential is not self.net:
             return False
         with suppress(LimitError):
             self.built = self.built or DecisionProcess(self.net, idling=self.idling, max_markings=self.quick_limit)
@@ -268,6 +175,9 @@ class _Comparison:
         return self.built
 
     def run(self, wanted: Mapping[str, Entry]) -> Solution:
+        kinds = [entry["kind"] for entry in wanted.values() if not callable(entry)]
+        if self.way == "exact" or any(traits_of(policy_class(kind)).needs_process for kind in kinds):
+            refuse_endless_arrivals(self.net)
         bound = self.bound()
         policies, evaluations, seconds = {}, {}, {}
         for label, entry in (wanted or {kind: {"kind": kind} for kind in self.suitable()}).items():
@@ -275,11 +185,11 @@ class _Comparison:
             try:
                 policies[label] = entry if callable(entry) else self.make(**entry)
             except StructureError as error:
-                if wanted or not self.has_formulas or label == "optimal":
+                if wanted or label == "optimal":
                     raise
                 self.notes.append(f"The {label} policy is left out: {_cause(error)}.")
                 continue
-            evaluations[label] = self.measure(label, policies[label])
+            evaluations[label] = replace(self.measure(label, policies[label]), objective=self.objective)
             seconds[label] = time.perf_counter() - began
         if not policies:
             way = "ask for optimal by name if the net is bounded, " * (self.exponential is self.net)
@@ -292,11 +202,33 @@ class _Comparison:
                 f"The monitors ignore the fixed times of {listing(ignored, 4)}, and may forbid what those times make"
                 " safe. The policies and f* use their means alone; the simulations use the times as given."
             )
-        warnings = tuple(self.deadlocks(evaluations))
-        return Solution(self.net, bound, self.idling, policies, evaluations, seconds, tuple(self.notes), warnings)
+        notes, warnings = (*self.notes, *self.caveats(evaluations)), tuple(self.failures(evaluations))
+        return Solution(self.net, bound, self.idling, policies, evaluations, seconds, notes, warnings, self.objective)
+
+    def caveats(self, evaluations: Mapping[str, Evaluation]) -> Iterator[str]:
+        """Where the objective is a poor guide, or a measure is missing."""
+        try:
+            parts, arrays = accounts(self.net).parts, self.net.arrays
+        except StructureError:
+            return
+        if stiff := [label for label, each in evaluations.items() if not (each.performance or each.simulation)]:
+            yield f"Under {listing(stiff)}, the chain is too stiff for the work in process; simulate it."
+        measured = [each.performance for each in evaluations.values() if each.performance]
+        loaded = (parts @ arrays.matrix(arrays.change) > 0) & ~arrays.timed
+        if self.objective == "throughput":
+            if self.is_open and not loaded.any() and not any(each.lost for each in measured):
+                yield "Every stable policy finishes all that arrives; the objective cost tells them apart."
+            return
+        if loaded.any():
+            how = "holds them back wherever it may" if self.idling else "may favour blocking their way in"
+            yield f"Parts that never run out cost nothing until they are loaded, so the least cost {how}."
+        if any(each.lost > _NOTABLE_LOSS * each.finished for each in measured):
+            yield "A lost arrival costs nothing, so a policy can be cheap by losing more; compare the throughputs too."
+        if any(each.deadlock_probability or each.partial_deadlock_probability for each in evaluations.values()):
+            yield "A deadlock costs only what its parts do, so a policy can be cheap by running into one."
 
     def bound(self) -> FluidBound | None:
-        if not self.has_formulas:
+        if not (self.has_formulas or self.net.arrays.resume.any()):
             return fluid_bound(self.net)
         output_weights(self.net)  # without an output, there is nothing to solve
         try:
@@ -305,12 +237,14 @@ class _Comparison:
             self.notes.append(f"The fluid bound f* is left out: {_cause(error)}.")
             return None
 
-    def deadlocks(self, evaluations: Mapping[str, Evaluation]) -> Iterator[str]:
+    def failures(self, evaluations: Mapping[str, Evaluation]) -> Iterator[str]:
         if self.built is not None and len(dead := np.flatnonzero(np.diff(self.built.space.arc_starts) == 0)):
             way = listing(self.built.space.path_to(dead[0]) or (), 20, " ") or "no firing"
             yield f"The net can deadlock{' if the policy idles' * self.idling}, as it does after {way}."
         for label, evaluation in evaluations.items():
-            if (run := evaluation.simulation) and run.deadlocked:
+            if (run := evaluation.simulation) and run.growing:
+                yield f"{label} is unstable: parts pile up without end in {listing(run.growing)}, so it has no mean."
+            if run and run.deadlocked:
                 yield f"Under {label}, {run.deadlocked} of the {run.replications} replications ended in deadlock."
             if chance := evaluation.deadlock_probability:
                 yield f"Under {label}, the net deadlocks with probability {probability_text(chance)}."
@@ -321,11 +255,17 @@ class _Comparison:
         """The policies to compare when none is asked for."""
         try:
             operations(self.net)
-            rules = ["fbfs", "lbfs"]
+            rules = ["c-mu", "fbfs", "lbfs"] if self.objective == "cost" else ["fbfs", "lbfs"]
         except StructureError as error:
             rules = []
             if self.has_formulas:
                 self.notes.append(f"The dispatching rules and the learned policy are left out: {error}.")
+        if self.is_open and rules:
+            self.notes.append(
+                "The arrivals have no limit, so there are infinitely many markings. The policies are simulated; the"
+                " optimal one needs a limit, and the fluid one would take an LP for nearly every event."
+            )
+            return [*["learned"] * (self.objective == "cost"), *rules, "fifo", "max-pressure"]
         if self.is_small:
             self.notes.append(f"The net has {len(self.process.space):,} markings, few enough for the optimal policy.")
             transitions = len(self.net.transitions)
@@ -346,7 +286,8 @@ class _Comparison:
 
     def make(self, kind: str, **options: Any) -> Policy:
         source = self.process if traits_of(policy_class(kind)).needs_process else self.exponential
-        return make_policy(source, kind, **{"idling": self.idling, "seed": self.settings.seed, **options})
+        common = {"idling": self.idling, "seed": self.settings.seed, "objective": self.objective}
+        return make_policy(source, kind, **(common | options))
 
     def measure(self, label: str, policy: Policy) -> Evaluation:
         settings, traits = self.settings, traits_of(policy)

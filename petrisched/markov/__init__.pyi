@@ -16,6 +16,7 @@ from .mdp.max_norm import max_norm_fit as max_norm_fit
 from .mdp.optimum import Optimum as Optimum
 from .mdp.process import DecisionProcess as DecisionProcess
 from .mdp.process import as_process as as_process
+from .open_nets import refuse_endless_arrivals as refuse_endless_arrivals
 from .parametric.derivatives import Derivative as Derivative
 from .parametric.derivatives import Sensitivity as Sensitivity
 from .parametric.derivatives import sensitivity as sensitivity

@@ -9,6 +9,8 @@ from .deciding import tangible_reach as tangible_reach
 from .dispatcher import Dispatcher as Dispatcher
 from .evaluation import Evaluation as Evaluation
 from .evaluation import evaluate as evaluate
+from .evaluation import figure_text as figure_text
+from .evaluation import throughput_text as throughput_text
 from .naming import check_options as check_options
 from .naming import description_of as description_of
 from .naming import make_policy as make_policy

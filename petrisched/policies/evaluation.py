@@ -1,24 +1,33 @@
-"""The exact throughput of a policy."""
+"""The exact throughput, work in process and cost of a policy."""
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
 from petrisched._support.checks import positive
-from petrisched.markov import TOLERANCE, DecisionProcess, Throughput, as_process, exact_throughput, probability_text
+from petrisched.markov import (
+    TOLERANCE,
+    DecisionProcess,
+    Throughput,
+    as_process,
+    exact_throughput,
+    probability_text,
+    refuse_endless_arrivals,
+)
 from petrisched.net import Net
 from petrisched.policies.naming import make_policy, policy_class
 from petrisched.policies.protocol import Policy, idles, probabilities, require_policy, traits_of
 from petrisched.simulation import Simulation
 from petrisched.states import MAX_MARKINGS
-from petrisched.structure import Objective, Performance
+from petrisched.structure import Objective, Performance, accounts, checked_objective
 
 
 @dataclass(frozen=True, repr=False)
 class Evaluation:
-    """A long-run throughput from the initial marking, and how far it can be trusted.
+    """A policy's long-run throughput and other measures from the initial marking, and how far they can be trusted.
 
     Attributes
     ----------
@@ -49,6 +58,18 @@ class Evaluation:
     performance: Performance | None = None
     objective: Objective = "throughput"
 
+    @property
+    def unstable(self) -> bool:
+        """Whether the simulation saw parts pile up without end. There is then no `performance`."""
+        return self.simulation is not None and bool(self.simulation.growing)
+
+    @property
+    def value(self) -> float:
+        """The figure of the `objective`: the throughput, or the cost, which is infinite if the policy is `unstable`."""
+        if self.objective == "throughput":
+            return self.throughput
+        return self.performance.cost if self.performance else math.inf
+
     def to_dict(self) -> dict[str, Any]:
         """The evaluation as plain data.
 
@@ -56,30 +77,53 @@ class Evaluation:
         -------
         dict
             The throughput and the method, with the error and the probabilities of deadlock, or with the half-width,
-            the confidence and the status of the simulation.
+            the confidence and the status of the simulation. The keys of `Performance.to_dict` follow.
         """
         result = {"throughput": self.throughput, "method": self.method}
+        measures = self.performance.to_dict() if self.performance else {}
         if (run := self.simulation) is None:
             return result | {
                 "error": self.error,
                 "deadlock_probability": self.deadlock_probability,
                 "partial_deadlock_probability": self.partial_deadlock_probability,
+                **measures,
             }
-        return result | {"half_width": self.error, "confidence": run.confidence, "status": run.status}
+        if self.unstable:
+            measures = {"growing": run.growing, "wip": None, "flow_time": None, "cost": None}
+        return result | {"half_width": self.error, "confidence": run.confidence, "status": run.status} | measures
 
     def __repr__(self) -> str:
-        if (run := self.simulation) is None:
-            remarks = [f"exact to {max(self.error, 1e-15 * abs(self.throughput)):.0e}"]
-            if chance := self.deadlock_probability:
-                remarks.append(f"the net deadlocks with probability {probability_text(chance)}")
-            if chance := self.partial_deadlock_probability:
-                remarks.append(f"the output stops in a partial deadlock with probability {probability_text(chance)}")
-            return f"{self.throughput:.8g} ({'; '.join(remarks)})"
-        return f"{run.output} (simulated, {run.confidence:.0%}{'' if run.status == 'precise' else ', ' + run.status})"
+        if self.objective == "throughput":
+            return throughput_text(self)
+        return f"cost {figure_text(self, 'cost')}, throughput {throughput_text(self)}"
 
 
-def as_evaluation(exact: Throughput) -> Evaluation:
-    return Evaluation(exact.value, "exact", exact.error, None, exact.deadlock, exact.partial_deadlock)
+def throughput_text(evaluation: Evaluation) -> str:
+    """With how far it can be trusted."""
+    if (run := evaluation.simulation) is None:
+        remarks = [f"exact to {max(evaluation.error, 1e-15 * abs(evaluation.throughput)):.0e}"]
+        if chance := evaluation.deadlock_probability:
+            remarks.append(f"the net deadlocks with probability {probability_text(chance)}")
+        if chance := evaluation.partial_deadlock_probability:
+            remarks.append(f"the output stops in a partial deadlock with probability {probability_text(chance)}")
+        return f"{evaluation.throughput:.8g} ({'; '.join(remarks)})"
+    return f"{run.output} (simulated, {run.confidence:.0%}{'' if run.status == 'precise' else ', ' + run.status})"
+
+
+def figure_text(evaluation: Evaluation, key: str) -> str:
+    """One of the performance's figures, with its error unless that lies beyond the digits shown."""
+    if (performance := evaluation.performance) is None:
+        return "no mean" if evaluation.unstable else "-"
+    value, error = getattr(performance, key), performance.errors[key]
+    if not math.isfinite(value):
+        return "-"
+    is_sharp = performance.confidence is None and error <= 1e-6 * value
+    return f"{value:.6g}" if is_sharp else f"{value:.{4 if performance.confidence else 6}g} ± {error:.2g}"
+
+
+def as_evaluation(exact: Throughput, objective: Objective) -> Evaluation:
+    chances = exact.deadlock, exact.partial_deadlock
+    return Evaluation(exact.value, "exact", exact.error, None, *chances, exact.performance, objective)
 
 
 def evaluate(
@@ -89,8 +133,9 @@ def evaluate(
     idling: bool | None = None,
     tolerance: float = TOLERANCE,
     max_markings: int = MAX_MARKINGS,
+    objective: Objective | None = None,
 ) -> Evaluation:
-    """The policy's throughput from the initial marking, also if it is randomized or has several recurrent classes.
+    """The policy's measures from the initial marking, also if it is randomized or has several recurrent classes.
 
     The policy is asked once in each marking that it reaches and that has a choice.
 
@@ -106,11 +151,21 @@ def evaluate(
         A bound on the summed error of the long-run probabilities.
     max_markings
         The most markings to explore.
+    objective
+        What a policy that is given by name is made for: "throughput" or "cost". By default it is the policy's own
+        `objective` attribute, or else "throughput".
 
     Returns
     -------
     Evaluation
-        The throughput, a bound on its error, and the probability of deadlock.
+        The throughput, a bound on its error, the probability of deadlock, and the `performance`.
+
+    Raises
+    ------
+    UnstableError
+        If the net cannot keep up with its arrivals.
+    UnboundedError
+        If it can, but they have no limit; `simulate` takes such a net.
 
     Examples
     --------
@@ -122,14 +177,20 @@ def evaluate(
     0.48
     """
     tolerance = positive(tolerance, "the tolerance")
+    if isinstance(net, Net):
+        refuse_endless_arrivals(net)
     if isinstance(policy, str):
         if traits_of(policy_class(policy)).needs_process:
             net = as_process(net, idling, max_markings)
-        policy = make_policy(net, policy, idling=idling)
+        policy = make_policy(net, policy, idling=idling, objective=objective)
+    if objective is None:
+        objective = "cost" if getattr(policy, "objective", None) == "cost" else "throughput"
     if idling is None and isinstance(net, Net):
         idling = idles(policy, None)
     process = as_process(net, idling, max_markings)
     require_policy(policy, process.net)
+    if checked_objective(objective) == "cost":
+        accounts(process.net)  # without parts there is no cost
     # An answer in bulk is not checked against the actions on offer, so it must not idle where they do not.
     in_bulk = getattr(policy, "_choose_many", None) if process.idling or not idles(policy, None) else None
-    return as_evaluation(exact_throughput(process, partial(probabilities, policy), in_bulk, tolerance))
+    return as_evaluation(exact_throughput(process, partial(probabilities, policy), in_bulk, tolerance), objective)

@@ -49,7 +49,7 @@ class Traits:
     needs_process: bool = False
     """Whether its constructor needs the decision process, and takes one in place of the net."""
     is_optimal: bool = False
-    """Whether losses are measured against it. It then has `bounds` on its throughput."""
+    """Whether losses are measured against it. It then has an `objective`, and `bounds` on its figure for that."""
     solves_lps: bool = False
     """Whether it solves an LP at each decision, so that a simulation must be short."""
     exact_up_to: float = math.inf

@@ -12,8 +12,10 @@ import numpy as np
 from petrisched._support.files import PathLike
 from petrisched._support.text import counted, table
 from petrisched._support.viewer import viewer
+from petrisched.jobs import loss_against
 from petrisched.net import Net
 from petrisched.policies import policy_class, traits_of
+from petrisched.structure import Objective
 from petrisched.studies.study import Case, Study
 
 if TYPE_CHECKING:
@@ -36,9 +38,11 @@ class StudyResult:
     rows
         One for each model, instance and policy. `loss_percent` is against the optimum where the study has it, and
         otherwise against f*, or for a net without f* against the best policy; `reference` says which. `error` is a
-        bound, or a 95% half-width if simulated.
+        bound, or a 95% half-width if simulated. A net with parts also has `wip`, `flow_time` and `cost`, each with its
+        error. If the objective is cost, the loss is the cost added to that of the optimum or of the best policy.
     losses
-        For each model and policy, the mean throughput and the mean, least and greatest loss.
+        For each model and policy, the mean throughput, the mean cost if that is the objective, and the mean, least
+        and greatest loss.
     tests
         Each policy against the baseline, paired over all instances: two-sided t and Wilcoxon tests of the losses.
     baseline
@@ -55,12 +59,14 @@ class StudyResult:
         optimal = [
             label
             for label, entry in entries.items()
-            if not callable(entry) and traits_of(policy_class(entry["kind"])).is_optimal
+            if not callable(entry)
+            and traits_of(policy_class(entry["kind"])).is_optimal
+            and entry.get("objective", study.objective) == study.objective
         ]
         self.baseline = study.baseline or next(
             (label for label in entries if label not in optimal), optimal and optimal[0]
         )
-        references = _references(outcomes, optimal)
+        references = _references(outcomes, optimal, study.objective)
         self.rows: list[Row] = []
         self._groups: dict[tuple[str, str], list[Row]] = defaultdict(list)
         by_case: dict[str, dict[int, float]] = defaultdict(dict)
@@ -70,12 +76,12 @@ class StudyResult:
             row |= {"instance": case.instance, "times": _times(case.net), "policy": label, **got}
             if "throughput" in got:
                 row["reference"], reference = references[id(case)]
-                loss = 100 * (1 - got["throughput"] / reference) if reference else 0.0
+                loss = 100 * loss_against(reference, got[study.objective], study.objective)
                 by_case[label][id(case)] = row["loss_percent"] = 0.0 if abs(loss) < _ROUNDING else loss
                 title = " ".join([variant.name, *(f"{key}={value:g}" for key, value in variant.parameters.items())])
                 self._groups[title, label].append(row)
             self.rows.append(row)
-        self.losses = [_summary(*key, rows) for key, rows in self._groups.items()]
+        self.losses = [_summary(*key, rows, study.objective) for key, rows in self._groups.items()]
         rivals = [label for label in entries if label != self.baseline and label not in optimal]
         self.tests = [
             _paired(label, by_case[label], str(self.baseline), by_case[str(self.baseline)]) for label in rivals
@@ -88,7 +94,7 @@ class StudyResult:
         return [row for row in self.rows if "problem" in row]
 
     def plot(self, path: PathLike | None = None) -> Figure:
-        """Plots the losses of each policy or, if parameters vary, the throughput over the first of them.
+        """Plots the losses of each policy or, if parameters vary, the objective over the first of them.
 
         Parameters
         ----------
@@ -115,8 +121,9 @@ class StudyResult:
 
     def __repr__(self) -> str:
         labels = [label for label in self.study._entries if label not in self._optimal]
+        objective = self.study.objective
         cells = {(row["model"], row["policy"]): row for row in self.losses}
-        lines: list[list[str]] = [["model", "against", "throughput", *labels]]
+        lines: list[list[str]] = [["model", "against", objective, *labels]]
         for model in dict.fromkeys(row["model"] for row in self.losses):
             known = [row for row in self.losses if row["model"] == model]
             losses = (cells.get((model, label)) for label in labels)
@@ -124,8 +131,9 @@ class StudyResult:
                 f"{max(c['mean_loss_percent'], 0):.2f} ({max(c['max_loss_percent'], 0):.2f})" if c else ""
                 for c in losses
             ]
-            lines.append([model, known[0]["reference"], f"{max(row['mean_throughput'] for row in known):.6g}", *shown])
-        text = f"{self.study.name}: the best mean throughput, and each policy's mean (worst) loss in %\n{table(lines)}"
+            best = (min if objective == "cost" else max)(row[f"mean_{objective}"] for row in known)
+            lines.append([model, known[0]["reference"], f"{best:.6g}", *shown])
+        text = f"{self.study.name}: the best mean {objective}, and each policy's mean (worst) loss in %\n{table(lines)}"
         if tests := [test for test in self.tests if test["t_test_p"] is not None]:
             rows = [
                 (
@@ -146,20 +154,23 @@ class StudyResult:
         return text
 
 
-def _references(outcomes: Sequence[tuple[Case, str, Row]], optimal: Sequence[str]) -> dict[int, tuple[str, float]]:
-    """For each case, by its `id`, the kind and the value of the throughput that losses are measured against."""
+def _references(
+    outcomes: Sequence[tuple[Case, str, Row]], optimal: Sequence[str], objective: Objective
+) -> dict[int, tuple[str, float]]:
+    """For each case, by its `id`, the kind and the value of the figure that losses are measured against."""
     found: dict[int, tuple[str, float]] = {}
     solved = [(id(case), label, got) for case, label, got in outcomes if "throughput" in got]
-    for case, _, got in sorted(solved, key=lambda outcome: outcome[2]["throughput"]):
-        found[case] = ("best", got["throughput"]) if got["fluid_bound"] is None else ("fluid_bound", got["fluid_bound"])
-    return found | {case: ("optimal", got["throughput"]) for case, label, got in solved if label in optimal}
+    for case, _, got in sorted(solved, key=lambda outcome: outcome[2][objective], reverse=objective == "cost"):
+        has_bound = objective == "throughput" and got["fluid_bound"] is not None
+        found[case] = ("fluid_bound", got["fluid_bound"]) if has_bound else ("best", got[objective])
+    return found | {case: ("optimal", got[objective]) for case, label, got in solved if label in optimal}
 
 
 def _times(net: Net) -> str:
     return " ".join(f"{1 / t.rate:.10g}" if t.formula is None else "formula" for t in net.transitions if t.rate)
 
 
-def _summary(model: str, policy: str, rows: list[Row]) -> Row:
+def _summary(model: str, policy: str, rows: list[Row], objective: Objective) -> Row:
     losses = [row["loss_percent"] for row in rows]
     return {
         "model": model,
@@ -167,6 +178,7 @@ def _summary(model: str, policy: str, rows: list[Row]) -> Row:
         "instances": len(rows),
         "reference": " and ".join(sorted({row["reference"] for row in rows})),
         "mean_throughput": fmean(row["throughput"] for row in rows),
+        f"mean_{objective}": fmean(row[objective] for row in rows),
         "mean_loss_percent": fmean(losses),
         "min_loss_percent": min(losses),
         "max_loss_percent": max(losses),
@@ -178,6 +190,7 @@ def _paired(policy: str, losses: dict[int, float], baseline: str, baseline_losse
     from scipy import stats
 
     differences = np.array([loss - baseline_losses[case] for case, loss in losses.items() if case in baseline_losses])
+    differences = differences[np.isfinite(differences)]
     differences[np.abs(differences) < _EQUAL_PERCENT] = 0
     t_test = wilcoxon = None if len(differences) < 2 else 1.0
     if len(differences) > 1 and differences.any():

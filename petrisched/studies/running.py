@@ -54,6 +54,14 @@ class _Task:
         except PetrischedError as error:
             return {"problem": str(error)}
         evaluation = solution.evaluations["policy"]
+        if evaluation.unstable and solution.objective == "cost":
+            return {"problem": "the policy is unstable: parts pile up without end, so it has no mean cost"}
+        measures = {}
+        if performance := evaluation.performance:
+            data = performance.to_dict()
+            errors = data.get("errors") or data["half_widths"]
+            for key in ("wip", "flow_time", "cost"):
+                measures |= {key: data[key], f"{key}_error": errors[key]}
         return {
             "throughput": evaluation.throughput,
             "method": evaluation.method
@@ -62,6 +70,7 @@ class _Task:
             "error": evaluation.error,
             "fluid_bound": solution.bound.flow if solution.bound else None,
             "seconds": round(solution.seconds["policy"], 3),
+            **measures,
         }
 
 
@@ -148,4 +157,6 @@ def _portable(entry: Mapping[str, Any] | Policy) -> tuple[Mapping[str, Any] | Po
 
 def _settings(study: Study, case: Case) -> dict[str, Any]:
     seed = zlib.crc32(case.seed.encode(errors="replace"))
-    return {"idling": study.idling, "evaluate": study.evaluate, "precision": study.precision, "seed": seed}
+    settings = {"idling": study.idling, "evaluate": study.evaluate, "precision": study.precision, "seed": seed}
+    # Stored journals have keys without the default.
+    return settings | ({} if study.objective == "throughput" else {"objective": study.objective})

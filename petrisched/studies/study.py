@@ -13,6 +13,7 @@ from petrisched.errors import LimitError, ModelError
 from petrisched.net import Net
 from petrisched.plants import Plant
 from petrisched.policies import Policy, check_options
+from petrisched.structure import Objective, checked_objective
 
 MAX_TASKS = 200_000
 
@@ -120,7 +121,7 @@ class Study:
         How to draw them. Without it a model keeps its own.
     baseline
         The label of the policy that the others are tested against; by default the first that is not optimal.
-    evaluate, precision, idling
+    evaluate, precision, idling, objective
         As for `solve`.
     seed
         Fixes the times and the simulations.
@@ -138,6 +139,7 @@ class Study:
     idling: bool = False
     seed: int = 0
     name: str = "study"
+    objective: Objective = "throughput"
 
     def __post_init__(self) -> None:
         if not self._variants or not self._entries:
@@ -159,6 +161,10 @@ class Study:
             raise ModelError(f"baseline: {unknown('policy', self.baseline, self._entries)}")
         if self.evaluate not in (None, "exact", "simulate"):
             raise ModelError(f"evaluate: {unknown('way', self.evaluate, ('exact', 'simulate'))}")
+        try:
+            checked_objective(self.objective)
+        except ModelError as error:
+            raise ModelError(f"objective: {error}") from None
         if not isinstance(self.idling, bool):
             raise ModelError(f"idling: expected true or false, not {self.idling!r}")
         positive(self.precision, "precision: the value")

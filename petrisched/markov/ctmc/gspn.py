@@ -19,6 +19,7 @@ from petrisched.markov.ctmc.occupancy import Occupancy, occupancy_of, rounding_o
 from petrisched.markov.ctmc.on_the_fly import graph_to_solve, measures_on_the_fly
 from petrisched.markov.ctmc.solvers.uniformization import Uniformization
 from petrisched.markov.ctmc.tangible_chain import TangibleChain, timed_space
+from petrisched.markov.open_nets import refuse_endless_arrivals
 from petrisched.net import Expression, MeasuresLike, Net, named_measures
 from petrisched.states import MAX_MARKINGS, Predicate, StateSpace, reachable
 
@@ -46,6 +47,13 @@ def steady_state(
     Measures
         Throughputs, mean tokens, probabilities and measures, with their errors and the probability of deadlock.
 
+    Raises
+    ------
+    UnstableError
+        If the net cannot keep up with its arrivals.
+    UnboundedError
+        If it has infinitely many markings for any other reason.
+
     Examples
     --------
     >>> import petrisched as ps
@@ -53,7 +61,9 @@ def steady_state(
     >>> round(state.throughput["repair"], 6), round(state.probability("down >= 2"), 6)
     (0.267936, 0.048316)
     """
-    return steady_measures(net, named_measures(net, measures), positive(tolerance, "the tolerance"), max_markings)
+    asked, tolerance = named_measures(net, measures), positive(tolerance, "the tolerance")
+    refuse_endless_arrivals(net)
+    return steady_measures(net, asked, tolerance, max_markings)
 
 
 def steady_measures(

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ from petrisched.markov.ctmc.long_run import leading_to
 from petrisched.markov.ctmc.occupancy import Occupancy, measure_lines, values_and_errors
 from petrisched.net import Expression, MeasuresLike, Net, Place, Reward, balanced, named_measures, stated_measures
 from petrisched.states import Predicate, StateSpace, named_predicates, reachable
-from petrisched.structure import output_weights
+from petrisched.structure import Performance, accounts, exact_performance, output_weights
 
 
 def output_measure(net: Net) -> Expression:
@@ -88,7 +89,7 @@ class Measures:
         That the output has stopped for good while something still fires; None if the net does not say what counts as
         output.
     stopped
-        In the long run, the transitions that fire no more, whichever way the net goes.
+        In the long run, the transitions that fire no more, whichever way the net goes. Optional ones never fire.
     error
         Bounds on the absolute error of any "probability", any "throughput", any "mean_tokens" and the "output".
     """
@@ -116,10 +117,12 @@ class Measures:
         self.measures, self.measure_errors = values_and_errors(measures, net.parameters, occupancy.terms(measures))
         # Both distributions sum to 1, so half the error lies on each side.
         error, errors = occupancy.mass_error / 2, occupancy.firing_errors / (1 if occupancy.activity is None else 2)
+        bounds = space.place_bounds()
+        self._errors, self._relative = np.append(errors, error * bounds), occupancy.relative
         self.error: dict[str, float] = {
             "probability": float(error),
             "throughput": float(errors.max(initial=0)),
-            "mean_tokens": float(error * space.place_bounds().max(initial=0)),
+            "mean_tokens": float(error * bounds.max(initial=0)),
         }
         self.output: float | None = None
         self._markings = None if without_arcs else len(space)
@@ -132,7 +135,7 @@ class Measures:
             # A probability can be too small for a float, so this counts every marking that recurs.
             recurring = space.tangible if recurrent is None else recurrent
             ever = without_arcs[1] if without_arcs else _firing_ever(space, recurring)
-            self.stopped = tuple(net.transition_names[t] for t in np.flatnonzero(~ever))
+            self.stopped = tuple(net.transition_names[t] for t in np.flatnonzero(~ever & ~net.arrays.optional))
         with suppress(StructureError):
             weights = output_weights(net)
             self.output = float(weights @ firings)
@@ -143,6 +146,17 @@ class Measures:
             if not (recurrent is None and self.output):
                 leading = producing(weights != 0) if producing else leading_to_firing(space, weights != 0)
                 self.partial_deadlock_probability = share_of(~leading & ~dead, mass)
+
+    @cached_property
+    def performance(self) -> Performance | None:
+        """In the long run: work in process, flow time, cost and the use of the resources, if the net has parts."""
+        if self.time is None:
+            with suppress(StructureError):
+                means, errors = np.array([*self.throughput.values(), *self.mean_tokens.values()]), self._errors
+                if self._relative < 1:
+                    errors = np.minimum(errors, self._relative * means + 1e-270 * errors)
+                return exact_performance(accounts(self.space.net), means, errors)
+        return None
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -230,6 +244,7 @@ class Measures:
             "probability": {name: self.probability(p) for name, p in named_predicates(probabilities).items()},
             "distribution": {str(place): self.distribution(place) for place in distributions},
             "error": self.error,
+            **({"performance": self.performance.to_dict()} if self.performance else {}),
         }
 
     def summary(
@@ -262,6 +277,7 @@ class Measures:
         if self.output is not None:
             lines.append(f"output {self.output:.8g} (exact to {self.error['output']:.0e})")
         lines += measure_lines(self.measures, self.measure_errors)
+        lines += [f"performance\n{self.performance}"] if self.performance else []
         for title, values, error in sections:
             if values:
                 lines += [f"{title} (exact to {error:.0e})", table([(k, f"{v:.8g}") for k, v in values.items()])]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from petrisched._support.arrays import Floats, Ints, Sparse, rows_of
+from petrisched._support.arrays import Floats, Ints, Sparse, entries_of, rows_of
 from petrisched._support.text import listing
 from petrisched.errors import StructureError
 from petrisched.markov.ctmc.chain import Chain
@@ -37,6 +37,8 @@ class ClockedGraph:
         owner[copied] = clock
         self._marking = np.concatenate([np.arange(size), copied])
         self._sources, self._rates = rows_of(space.arc_starts), space.arc_rates()
+        for transition in np.flatnonzero(space.net.arrays.resume & (delays > 0)).tolist():
+            _require_no_pause(space, transition, copied[clock == transition])
 
         arcs = Chain(space.arc_starts, space.arc_targets, self._rates).among(self._marking, np.arange(size))
         targets = self._node(np.append(np.full(size, -1), clock)[rows_of(arcs.starts)], arcs.targets)
@@ -120,6 +122,18 @@ def _running(space: StateSpace, fixed: Ints) -> Ints:
         rows, numbers = np.nonzero(servers)
         keys.append(fixed[rows] * len(space) + first + numbers)
     return np.sort(np.concatenate(keys))
+
+
+def _require_no_pause(space: StateSpace, transition: int, running: Ints) -> None:
+    """A marking does not say how much of a paused time is left."""
+    arcs, names = entries_of(space.arc_starts, running), space.net.transition_names
+    pausing = arcs[(space.arc_transitions[arcs] != transition) & ~np.isin(space.arc_targets[arcs], running)]
+    if len(pausing):
+        raise StructureError(
+            f"in net {space.net.name!r}, {names[space.arc_transitions[pausing[0]]]!r} can interrupt the fixed time of"
+            f" {names[transition]!r}, which then resumes; the exact solution takes only fixed times that start again."
+            " Simulate the net, or use phases (in a System, write the time as Erlang(k, T))"
+        )
 
 
 def _too_many_clocks(space: StateSpace, marking: int, fixed: Ints, servers: Ints) -> StructureError:

@@ -87,7 +87,8 @@ def solve_dspn(net: Net, tolerance: float = 1e-8, max_markings: int = MAX_MARKIN
     Raises
     ------
     StructureError
-        If a time has another shape, or if two fixed times run at once in a tangible marking.
+        If a time has another shape, if two fixed times run at once in a tangible marking, or if one that resumes
+        can be interrupted.
     LimitError
         If a fixed time is too long for the rates beside it.
 

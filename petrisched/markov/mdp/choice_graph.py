@@ -21,7 +21,7 @@ class ChoiceGraph:
 
     In the other nodes a policy picks an arc, and every arc leads to a lower node. An action is thus a path down to
     a wait. Listing the actions would take far more room, above all with idling. `bonuses`, if any, are what each
-    arc of a choice earns.
+    arc of a choice earns, and `yields` what each wait earns for a unit of time in it.
     """
 
     waits: int
@@ -29,6 +29,7 @@ class ChoiceGraph:
     targets: Ints
     rates: Floats
     bonuses: Floats | None = None
+    yields: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.starts) - 1
@@ -51,6 +52,10 @@ class ChoiceGraph:
     def per_wait(self, amounts: Floats) -> Floats:
         """The rate at which each wait earns, given what each arc of a race brings."""
         return np.bincount(rows_of(self.starts[: self.waits + 1]), self.rates * amounts, self.waits)
+
+    def rewards(self, earnings: Floats) -> Floats:
+        """As `per_wait`, with the yields."""
+        return self.per_wait(earnings) if self.yields is None else self.per_wait(earnings) + self.yields
 
     def chain(self, choice: Ints) -> Chain:
         """The chain over the waits when each node leads to the wait `choice[node]`."""

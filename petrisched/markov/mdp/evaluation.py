@@ -12,10 +12,12 @@ from petrisched._support.arrays import Flags, Floats, Ints, Sparse, entries_of
 from petrisched._support.progress import report
 from petrisched.markov.ctmc.chain import Chain
 from petrisched.markov.ctmc.deadlock import chances_from, chances_of, fates
-from petrisched.markov.ctmc.long_run import closed_classes, long_run
+from petrisched.markov.ctmc.long_run import Shares, closed_classes, long_run
 from petrisched.markov.ctmc.solvers.balance import EPSILON
+from petrisched.markov.mdp.plant_measures import performance_in
 from petrisched.markov.mdp.process import DecisionProcess, ListedDecision
 from petrisched.states import Action, Decision, not_on_offer, reachable
+from petrisched.structure import Performance
 
 TOLERANCE = 1e-8
 _DECISIONS_AT_ONCE = 2000
@@ -28,12 +30,13 @@ AskMany = Callable[[Ints], Ints]
 
 
 class Throughput(NamedTuple):
-    """A long-run throughput, a bound on its error, and the probabilities of deadlock and of partial deadlock."""
+    """A long-run throughput, a bound on its error, the chances of deadlock and partial deadlock, and the rest."""
 
     value: float
     error: float
     deadlock: float
     partial_deadlock: float
+    performance: Performance | None = None
 
 
 def exact_throughput(process: DecisionProcess, ask: Ask, ask_many: AskMany | None, tolerance: float) -> Throughput:
@@ -44,25 +47,32 @@ def exact_throughput(process: DecisionProcess, ask: Ask, ask_many: AskMany | Non
 
 def throughput_under(process: DecisionProcess, odds: Sparse, tolerance: float) -> Throughput:
     """`odds` holds the chance of going from each marking (row) to each wait (column)."""
-    chain, initial, seen = _chain_under(process, odds)
-    shares = long_run(chain, initial, tolerance)
-
-    def mean(rewards: Floats, sizes: Floats) -> tuple[float, float]:
-        size = float(shares.mass @ sizes)
-        error = shares.error * (min(size, np.ptp(rewards) / 2) if shares.relative else np.ptp(rewards) / 2)
-        return float(shares.mass @ rewards), float(error + EPSILON * (16 + len(chain) ** 0.5) * size)
-
+    shares, seen = shares_under(process, odds, tolerance)
+    performance = performance_in(process, shares, seen)
     if process._is_shifted and shares.classes is None:
         # Finding what each action earns takes long, and is needed only if the shifted rewards cancel.
-        throughput, error = mean(process._rewards[seen], np.abs(process._rewards[seen]))
+        throughput, error = mean_of(shares, process._rewards[seen], np.abs(process._rewards[seen]))
         error += float(shares.mass @ np.broadcast_to(process._doubt, len(seen))[seen])
         if error < _FEW_DIGITS * abs(throughput) and not process._graph.is_stiff:
-            return Throughput(throughput, error, 0.0, 0.0)
+            return Throughput(throughput, error, 0.0, 0.0, performance)
     rewards, sizes = (rates[seen] for rates in process._rewards_under(odds))
-    classes = np.zeros(len(chain), np.int8) if shares.classes is None else shares.classes
-    throughput, error = mean(rewards, sizes)
+    classes = np.zeros(len(rewards), np.int8) if shares.classes is None else shares.classes
+    throughput, error = mean_of(shares, rewards, sizes)
     fate = fates(classes, np.diff(process._graph.starts)[: len(seen)][seen] == 0, sizes > 0)
-    return Throughput(throughput, error, *chances_of(fate, shares.mass))
+    return Throughput(throughput, error, *chances_of(fate, shares.mass), performance)
+
+
+def shares_under(process: DecisionProcess, odds: Sparse, tolerance: float) -> tuple[Shares, Flags]:
+    """The shares of time in the waits that the policy comes to, and which waits those are."""
+    chain, initial, seen = _chain_under(process, odds)
+    return long_run(chain, initial, tolerance), seen
+
+
+def mean_of(shares: Shares, rewards: Floats, sizes: Floats) -> tuple[float, float]:
+    """With a bound on its error. `sizes` are the rewards with losses counted as gains."""
+    size = float(shares.mass @ sizes)
+    error = shares.error * (min(size, np.ptp(rewards) / 2) if shares.relative else np.ptp(rewards) / 2)
+    return float(shares.mass @ rewards), float(error + EPSILON * (16 + len(rewards) ** 0.5) * size)
 
 
 def deadlock_under(process: DecisionProcess, odds: Sparse) -> tuple[float, float]:

@@ -1,20 +1,31 @@
-"""The policy of a decision process that has the highest throughput."""
+"""The policy of a decision process that has the highest throughput, or the least cost."""
 
 from __future__ import annotations
 
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
 from petrisched._support.arrays import Floats, Ints, Sparse
 from petrisched.errors import ModelError, SolverError, StructureError
 from petrisched.markov.ctmc.solvers.balance import EPSILON
-from petrisched.markov.mdp.evaluation import TOLERANCE, Throughput, deadlock_under, odds_matrix, throughput_under
+from petrisched.markov.mdp.evaluation import (
+    TOLERANCE,
+    Throughput,
+    deadlock_under,
+    mean_of,
+    odds_matrix,
+    shares_under,
+    throughput_under,
+)
 from petrisched.markov.mdp.occupation_lp import solve_occupation_lp
+from petrisched.markov.mdp.plant_measures import performance_in, timed_accounts
 from petrisched.markov.mdp.policy_iteration import Gains, best_gains
 from petrisched.markov.mdp.precise_iteration import precise_gains
 from petrisched.markov.mdp.process import DecisionProcess
 from petrisched.net import Marking, MarkingLike
+from petrisched.structure import Objective, holding_costs
 
 _LP_TOLERANCE = 1e-6
 
@@ -22,21 +33,44 @@ _LP_TOLERANCE = 1e-6
 class Optimum:
     """An optimal policy and its relative values, by the method "iteration" or "lp".
 
-    It earns at least `bounds[0]` from the initial marking, and no policy earns more than `bounds[1]`.
+    From the initial marking, both the optimum and this policy's throughput or cost lie within `bounds`. A cost counts
+    as a negative reward, so the higher value is the better one under both objectives.
     """
 
-    def __init__(self, process: DecisionProcess, method: str = "iteration", tolerance: float = TOLERANCE) -> None:
-        self.process = process
+    def __init__(
+        self,
+        process: DecisionProcess,
+        method: str = "iteration",
+        tolerance: float = TOLERANCE,
+        objective: Objective = "throughput",
+    ) -> None:
+        self.process, self.objective = process, objective
+        self._graph, self._doubt = process._graph, 0.0 if objective == "cost" else process._doubt
+        if objective == "cost":
+            self._graph = replace(process._graph, bonuses=None, yields=-process._costs)
+        self._earnings = np.zeros(len(self._graph.rates)) if objective == "cost" else process._earnings
         gains = self._solve(method, max(tolerance, _LP_TOLERANCE) if method == "lp" else tolerance)
         self._choice, self._values = gains.choice, gains.values
         self._greedy, self._certain = gains.greedy, gains.certain
         self.bounds = self._bounds_of(gains)
 
     def throughput(self) -> Throughput:
-        lower, upper = self.bounds
+        """The objective's own figure comes from the bounds, and the others from the policy's Markov chain."""
+        process, (lower, upper), odds = self.process, self.bounds, self._odds(self._choice)
+        middle, error = (lower + upper) / 2, (upper - lower) / 2
+        if self.objective == "cost":
+            found = throughput_under(process, odds, TOLERANCE)
+            measures = found.performance
+            assert measures is not None
+            return found._replace(performance=replace(measures, cost=middle, errors=measures.errors | {"cost": error}))
         produces = self._certain and (lower > 0 or upper < 0)
-        chances = (0.0, 0.0) if produces else deadlock_under(self.process, self._odds(self._choice))
-        return Throughput((lower + upper) / 2, (upper - lower) / 2, *chances)
+        chances = (0.0, 0.0) if produces else deadlock_under(process, odds)
+        performance = None
+        # The throughput is known even if the chain is too stiff for its other measures.
+        with suppress(SolverError):
+            if timed_accounts(process.net):
+                performance = performance_in(process, *shares_under(process, odds, TOLERANCE))
+        return Throughput(middle, error, *chances, performance)
 
     def choose(self, marking: MarkingLike) -> Marking:
         """The marking to wait in."""
@@ -69,53 +103,63 @@ class Optimum:
 
     def _solve(self, method: str, tolerance: float) -> Gains:
         process, found = self.process, None
-        largest = float(np.abs(process._rewards).max())
+        largest = float(np.abs(self._graph.rewards(self._earnings)).max())
 
         def closes(gains: Gains, floor: float) -> bool:
             lower, upper = self._bounds_of(gains)
             return upper - lower <= 1.01 * tolerance * max(abs(upper), floor)
 
-        with suppress(SolverError), np.errstate(all="ignore"):
-            found = (
-                self._by_lp()
-                if method == "lp"
-                else best_gains(process._graph, process._earnings, process._doubt, tolerance)
-            )
-            if closes(found, 0):
-                return found
+        def iterate() -> Gains:
+            return best_gains(self._graph, self._earnings, self._doubt, tolerance)
+
+        # The LP cannot see markings that are rarer than its tolerance, such as those with long queues.
+        for attempt in (self._by_lp, iterate) if method == "lp" else (iterate,):
+            with suppress(SolverError), np.errstate(all="ignore"):
+                if closes(found := attempt(), 0):
+                    return found
         reason = "floats have too few digits for more"
         try:
             with np.errstate(all="ignore"):
-                found = precise_gains(
-                    *process._unshifted, np.zeros(process._graph.waits) if found is None else found.values
-                )
+                exact = (self._graph, self._earnings) if self.objective == "cost" else process._unshifted
+                found = precise_gains(*exact, np.zeros(self._graph.waits) if found is None else found.values)
         except SolverError as error:
             reason = str(error)
-        # No relative tolerance can be met at a throughput of 0.
+        # No relative tolerance can be met at an optimum of 0.
         if found is not None and closes(found, 1e-5 * largest):
             return found
         reached = "" if found is None else " lies between {:.12g} and {:.12g}, but".format(*self._bounds_of(found))
         raise SolverError(
-            f"the optimal throughput{reached} was not found to a relative tolerance of {tolerance:g}: {reason}; ask for"
-            " a larger tolerance, make the fastest transitions immediate, or use the learned policy"
+            f"the optimal {self.objective}{reached} was not found to a relative tolerance of {tolerance:g}: {reason};"
+            " ask for a larger tolerance, make the fastest transitions immediate, or use the learned policy"
         )
 
     def _bounds_of(self, gains: Gains) -> tuple[float, float]:
         first = gains.choice[self.process._node[0]]
         lower, upper = float(gains.lower[first]), float(gains.upper[first])
-        return min(lower, upper), max(lower, upper)
+        lower, upper = min(lower, upper), max(lower, upper)
+        if self.objective == "throughput":
+            return lower, upper
+        # Each wait's cost is a rounded sum over the places, whose terms cancel only if some are negative.
+        costs = holding_costs(self.process.net)
+        size = abs(lower) if costs.min() >= 0 else float(np.abs(costs) @ self.process._place_bounds)
+        rounding = len(costs) * EPSILON * size
+        return max(-upper - rounding, 0.0 if costs.min() >= 0 else -np.inf) + 0.0, rounding - lower
 
     def _odds(self, choice: Ints) -> Sparse:
         return odds_matrix(self.process, self.process._decisions, choice[self.process._node[self.process._decisions]])
 
     def _by_lp(self) -> Gains:
         """Trusts the solver with neither bound: the policy is evaluated, and the dual values are tested."""
-        process, graph = self.process, self.process._graph
+        graph, rewards = self._graph, self._graph.rewards(self._earnings)
         if graph.bonuses is not None:
             raise StructureError("the linear program takes no rewards that depend on the sequence; use 'iteration'")
-        choice, values = solve_occupation_lp(graph, process._rewards)
-        earned = throughput_under(process, self._odds(choice), TOLERANCE)
+        choice, values = solve_occupation_lp(graph, rewards)
+        if self.objective == "cost":
+            shares, seen = shares_under(self.process, self._odds(choice), TOLERANCE)
+            earned, error = mean_of(shares, rewards[seen], np.abs(rewards[seen]))
+        else:
+            earned, error = throughput_under(self.process, self._odds(choice), TOLERANCE)[:2]
         greedy = graph.chain(graph.best(values, np.full(len(graph), -1, np.int32)))
-        rho = process._rewards + greedy.drift(values)
-        upper = (rho + greedy.rounding(values) + process._doubt + 4 * EPSILON * np.abs(process._rewards)).max()
-        return Gains(choice, values, np.full(graph.waits, earned.value - earned.error), np.full(graph.waits, upper))
+        rho = rewards + greedy.drift(values)
+        upper = (rho + greedy.rounding(values) + self._doubt + 4 * EPSILON * np.abs(rewards)).max()
+        return Gains(choice, values, np.full(graph.waits, earned - error), np.full(graph.waits, upper))

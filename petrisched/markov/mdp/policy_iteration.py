@@ -56,7 +56,7 @@ def best_gains(graph: ChoiceGraph, earnings: Floats, doubt: Floats | float, tole
     # Every policy ends in the one end component, so its gain is that of all markings.
     within = _iterate(graph, earnings, doubt, groups, tolerance)
     lower, upper = np.nanmin(within.lower), np.nanmax(within.upper)
-    values = values_on_the_way(graph, graph.per_wait(earnings) - (lower + upper) / 2, groups, within.values)
+    values = values_on_the_way(graph, graph.rewards(earnings) - (lower + upper) / 2, groups, within.values)
     choice = np.where(groups < 0, graph.greedy(values, groups)[0], within.choice)
     return Gains(choice, values, np.full(graph.waits, lower), np.full(graph.waits, upper), within.greedy, True)
 
@@ -84,7 +84,7 @@ def _iterate(graph: ChoiceGraph, earnings: Floats, doubt: Floats | float, groups
     """
     inside = groups[: graph.waits] >= 0
     group = groups[: graph.waits][inside]
-    values, rewards = Values(graph, earnings), graph.per_wait(earnings)
+    values, rewards = Values(graph, earnings), graph.rewards(earnings)
     found, narrowest = None, np.inf
     caution, accuracy, direct = 0.1, 0.05, False
     closest, stalled, stalls = np.inf, 0, 0
@@ -100,7 +100,9 @@ def _iterate(graph: ChoiceGraph, earnings: Floats, doubt: Floats | float, groups
         least, most = np.full(group.max() + 1, np.inf), np.full(group.max() + 1, -np.inf)
         np.minimum.at(least, group, rho)
         np.maximum.at(most, group, rho)
-        gap, scale = (most - least).max(), max(np.abs(most).max(), near_zero * largest)
+        # Of costs, the best is the smallest in size.
+        size = np.abs(most).max() if graph.yields is None else np.abs(most).min()
+        gap, scale = (most - least).max(), max(size, near_zero * largest)
         report(f"Optimizing over {graph.waits:,} markings: between {least.max():.9g} and {most.max():.9g}")
         if not np.isfinite(gap):
             break

@@ -41,7 +41,7 @@ def precise_gains(graph: ChoiceGraph, earnings: Floats, guess: Floats) -> Gains:
             lower, upper = search.among_components(least, most)
         else:
             lower, upper = np.full(graph.waits, float(least[0])), np.full(graph.waits, float(most[0]))
-            values = values_on_the_way(graph, graph.per_wait(earnings) - lower, groups, values)
+            values = values_on_the_way(graph, graph.rewards(earnings) - lower, groups, values)
             search.choice[groups < 0] = graph.greedy(values, groups)[0][groups < 0]
     lower, upper = lower - 4 * EPSILON * np.abs(lower), upper + 4 * EPSILON * np.abs(upper)
     return Gains(search.choice, values, lower, upper, certain=len(least) == 1)
@@ -60,7 +60,10 @@ class _Search:
         amounts[: len(earnings)] = earnings
         sources = rows_of(graph.starts)
         self.earning = sources[(amounts != 0) & (self.groups[sources] == self.groups[graph.targets])]
-        self.slowest = Decimal(float(np.abs(amounts).max(initial=0) * graph.rates.min(initial=1e300)))
+        yields = np.zeros(graph.waits) if graph.yields is None else graph.yields
+        self.yields, self.earning = decimals(yields), np.append(self.earning, np.flatnonzero(yields))
+        slowest = np.abs(amounts).max(initial=0) * graph.rates.min(initial=1e300)
+        self.slowest = Decimal(float(slowest + np.abs(yields).max()))
         self.choice, self.earned = self.greedy(decimals(guess), self.groups)
 
     def greedy(self, values: Decimals, groups: Ints, with_bonuses: bool = True) -> tuple[Ints, Decimals]:
@@ -79,7 +82,8 @@ class _Search:
         return np.array(best, np.int32), np.array(earned, object)
 
     def per_wait(self, amounts: Decimals) -> Decimals:
-        result = np.full(self.graph.waits, ZERO)
+        """With the yields."""
+        result = self.yields.copy()
         np.add.at(result, self.racers, self.rates * amounts)
         return result
 

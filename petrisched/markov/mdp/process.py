@@ -15,6 +15,7 @@ from petrisched._support.text import counted
 from petrisched.errors import ModelError, StructureError
 from petrisched.markov.mdp.choice_graph import ChoiceGraph, grouped
 from petrisched.markov.mdp.path_rewards import best_bonuses
+from petrisched.markov.open_nets import refuse_endless_arrivals
 from petrisched.net import Marking, MarkingLike, Net, given_rewards, sequence_matters
 from petrisched.states import (
     MAX_MARKINGS,
@@ -27,16 +28,19 @@ from petrisched.states import (
     strong_components,
     timeless_trap,
 )
-from petrisched.structure import complete_marking, long_run_weights, output_weights
+from petrisched.structure import complete_marking, holding_costs, long_run_weights, output_weights
+
+_TOKENS_AT_ONCE = 2**20
 
 
 class DecisionProcess:
     """The continuous-time Markov decision process (MDP) of a net.
 
     After each timed firing a policy picks an `Action`; then the enabled timed transitions race. The reward is the
-    `output` of any transitions, timed or immediate, and may be negative. Priorities among immediate transitions hold,
-    and a weight counts only where its formula is 0, which disables the transition. An optional transition may be left
-    unfired. `OptimalPolicy` and `evaluate` take a process in place of a net, to share its markings.
+    `output` of any transitions, timed or immediate, and may be negative; or else it is minus the places' holding cost.
+    Priorities among immediate transitions hold, and a weight counts only where its formula is 0, which disables the
+    transition. An optional transition may be left unfired. `OptimalPolicy` and `evaluate` take a process in place of a
+    net, to share its markings.
 
     Parameters
     ----------
@@ -66,8 +70,9 @@ class DecisionProcess:
     def __init__(self, net: Net, *, idling: bool = False, max_markings: int = MAX_MARKINGS) -> None:
         if not net.arrays.timed.any():
             raise timeless_trap(net, net.initial_marking, [])
-        net.arrays.require_exponential()
         net.arrays.require_finite_rates()
+        refuse_endless_arrivals(net)
+        net.arrays.require_exponential()
         report("Exploring markings")
         explorer = Explorer(net, Firing.IDLING if idling else Firing.PRIORITIES, max_markings)
         self.space = space = explorer.run(net.initial_marking.to_array())
@@ -133,6 +138,17 @@ class DecisionProcess:
     def _rewards(self) -> Floats:
         """The rate of output in each wait."""
         return self._graph.per_wait(self._earnings)
+
+    @cached_property
+    def _costs(self) -> Floats:
+        """The rate of holding cost in each wait."""
+        costs = holding_costs(self.net)
+        parts = np.array_split(self._waits, 1 + len(self._waits) * len(costs) // _TOKENS_AT_ONCE)
+        return np.concatenate([self.space.to_array(waits) @ costs for waits in parts])
+
+    @cached_property
+    def _place_bounds(self) -> Ints:
+        return self.space.place_bounds()
 
     @property
     def _earnings(self) -> Floats:

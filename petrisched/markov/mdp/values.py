@@ -27,6 +27,7 @@ class Values:
     def __init__(self, graph: ChoiceGraph, earnings: Floats) -> None:
         self.earnings = earnings
         self.graph, self.split = graph, graph.is_stiff and graph.bonuses is None
+        self.yields = 0.0 if graph.yields is None else graph.yields
         self.wide = False
         self.coarse, self.fine = np.zeros(graph.waits), np.zeros(graph.waits if self.split else 0)
 
@@ -46,7 +47,7 @@ class Values:
     def rho(self, chain: Chain, rewards: Floats) -> Floats:
         """The rewards plus the drift."""
         if self.wide:
-            total = np.zeros(len(chain), np.longdouble)
+            total = np.zeros(len(chain), np.longdouble) + self.yields
             np.add.at(total, rows_of(chain.starts), self._terms(chain))
             return total.astype(float)
         total = rewards + chain.drift(self.coarse)
@@ -66,7 +67,7 @@ class Values:
             swing = np.bincount(rows_of(chain.starts), np.abs(self._terms(chain)).astype(float), len(chain))
             size = np.abs(self.coarse).max() + np.abs(self.earnings).max()
             missed = 16 * EPSILON**2 * size * self.graph.per_wait(np.ones(len(self.earnings)))
-            return float(np.finfo(np.longdouble).eps) * arcs * swing + missed
+            return float(np.finfo(np.longdouble).eps) * arcs * (swing + np.abs(self.yields)) + missed
         result = chain.rounding(self.coarse) + EPSILON * arcs * np.abs(rewards)
         if self.graph.bonuses is not None:
             size = np.abs(self.coarse).max() + np.abs(self.graph.bonuses).max(initial=0)

@@ -1,4 +1,4 @@
-"""The policy with the highest throughput."""
+"""The policy with the highest throughput, or the least cost."""
 
 from __future__ import annotations
 
@@ -16,11 +16,11 @@ from petrisched.policies.computed.table import OPTIMAL, TablePolicy
 from petrisched.policies.evaluation import Evaluation, as_evaluation
 from petrisched.policies.protocol import NetPolicy
 from petrisched.states import MAX_MARKINGS, Action, Decision, action_to
-from petrisched.structure import complete_marking
+from petrisched.structure import Objective, checked_objective, complete_marking
 
 
 class OptimalPolicy(NetPolicy):
-    """The policy with the highest throughput, from the Markov decision process (MDP) over all markings.
+    """The policy with the highest throughput or the least cost, from the Markov decision process (MDP).
 
     Where floats cannot close the bounds, as with rates many orders apart, a direct solver in long decimals takes over.
 
@@ -37,11 +37,14 @@ class OptimalPolicy(NetPolicy):
         The relative distance to which the bounds close, or `SolverError` is raised.
     max_markings
         The most markings to explore.
+    objective
+        "throughput", or "cost" for the mean holding cost. A part that is never loaded or is lost costs nothing, so the
+        least cost may come with little output; `evaluation` has both.
 
     Attributes
     ----------
     bounds
-        From the initial marking, this policy earns at least the first, and no policy earns more than the second.
+        From the initial marking, this policy's throughput or cost lies between them, and so does the optimum.
     process
         The decision process.
 
@@ -70,25 +73,27 @@ class OptimalPolicy(NetPolicy):
         method: Literal["iteration", "lp"] = "iteration",
         tolerance: float = TOLERANCE,
         max_markings: int = MAX_MARKINGS,
+        objective: Objective = "throughput",
     ) -> None:
         if method not in ("iteration", "lp"):
             raise ModelError(unknown("method", method, ("iteration", "lp")))
         tolerance = positive(tolerance, "the tolerance")
+        self.objective = checked_objective(objective)
         self.process = as_process(net, idling, max_markings)
         super().__init__(self.process.net)
         self.idling = self.process.idling
-        self._optimum = Optimum(self.process, method, tolerance)
+        self._optimum = Optimum(self.process, method, tolerance, objective)
         self.bounds = self._optimum.bounds
 
     @property
     def throughput(self) -> float:
-        """The optimal throughput: the midpoint of `bounds`."""
-        return (self.bounds[0] + self.bounds[1]) / 2
+        """This policy's throughput. If that is the objective, it is the midpoint of `bounds`."""
+        return sum(self.bounds) / 2 if self.objective == "throughput" else self.evaluation.throughput
 
     @cached_property
     def evaluation(self) -> Evaluation:
-        """The throughput with its error, and the probabilities of deadlock and of partial deadlock."""
-        return as_evaluation(self._optimum.throughput())
+        """The throughput and the other measures with their errors, and the probability of deadlock."""
+        return as_evaluation(self._optimum.throughput(), self.objective)
 
     def value(self, marking: MarkingLike) -> float:
         """The relative value, or bias, of a marking in which the net waits.
@@ -103,7 +108,7 @@ class OptimalPolicy(NetPolicy):
         Returns
         -------
         float
-            The parts that the marking is worth, up to a constant.
+            The parts that the marking is worth, or the cost that it saves, up to a constant.
         """
         return self._optimum.value(complete_marking(self.net, marking))
 
@@ -114,7 +119,7 @@ class OptimalPolicy(NetPolicy):
         return self._optimum.choose_many(markings)
 
     def to_data(self) -> dict[str, Any]:
-        return TablePolicy(self.net, *self._optimum.tables(), self.bounds, self.idling).to_data()
+        return TablePolicy(self.net, *self._optimum.tables(), self.bounds, self.idling, self.objective).to_data()
 
     @classmethod
     def from_data(cls, net: Net, data: Mapping[str, Any]) -> TablePolicy:
@@ -135,4 +140,4 @@ class OptimalPolicy(NetPolicy):
         return TablePolicy.from_data(net, data)
 
     def __repr__(self) -> str:
-        return f"<OptimalPolicy: throughput {self.evaluation}>"
+        return f"<OptimalPolicy: {'throughput ' * (self.objective == 'throughput')}{self.evaluation}>"

@@ -15,6 +15,7 @@ from petrisched.errors import ModelError
 from petrisched.net import Net
 from petrisched.policies.protocol import NetPolicy, Traits
 from petrisched.states import Action, Decision
+from petrisched.structure import Objective, checked_objective
 
 _TYPES = ("|u1", "<u2", "<u4", "<u8", "<f8")
 _MOST_BYTES = 2**31
@@ -64,10 +65,11 @@ class TablePolicy(NetPolicy):
         picks: Ints,
         bounds: tuple[float, float],
         idling: bool,
+        objective: Objective = "throughput",
     ) -> None:
         super().__init__(net)
         self._tables = {"waits": waits, "values": values, "listed": listed, "picks": picks}
-        self.bounds, self.idling = bounds, idling
+        self.bounds, self.idling, self.objective = bounds, idling, objective
         self._index: dict[str, dict[bytes, int]] = {}
 
     def _row(self, table: str, action_or_decision: Action | Decision) -> int | None:
@@ -91,7 +93,8 @@ class TablePolicy(NetPolicy):
 
     def to_data(self) -> dict[str, Any]:
         tables = {key: _packed(table) for key, table in self._tables.items()}
-        return {"places": self.net.place_names, "bounds": self.bounds, "idling": self.idling, **tables}
+        settings = {"bounds": self.bounds, "idling": self.idling, "objective": self.objective}
+        return {"places": self.net.place_names, **settings, **tables}
 
     @classmethod
     def from_data(cls, net: Net, data: Mapping[str, Any]) -> Self:
@@ -100,4 +103,5 @@ class TablePolicy(NetPolicy):
             raise ModelError("the tables differ in length")
         columns = [data["places"].index(name) for name in net.place_names]
         lower, upper = map(float, data["bounds"])
-        return cls(net, waits[:, columns], values, listed[:, columns], picks, (lower, upper), bool(data["idling"]))
+        settings = bool(data["idling"]), checked_objective(data.get("objective", "throughput"))
+        return cls(net, waits[:, columns], values, listed[:, columns], picks, (lower, upper), *settings)
