@@ -21,6 +21,7 @@ from petrisched.markov.ctmc.long_run import closed_classes
 from petrisched.markov.ctmc.solvers.backward import expected_total, expected_total_directly
 from petrisched.markov.ctmc.solvers.balance import EPSILON
 from petrisched.markov.mdp.choice_graph import ChoiceGraph
+from petrisched.markov.mdp.relative_values import relative_values
 from petrisched.markov.mdp.values import Values
 
 _ROUNDS = 500
@@ -92,6 +93,9 @@ def _iterate(graph: ChoiceGraph, earnings: Floats, doubt: Floats | float, groups
     stiff, ceiling, floor = graph.is_stiff, np.full(1, np.inf), np.full(1, -np.inf)
     # A gain of 0 allows no relative tolerance, but only rewards that cancel can hide it.
     gain, near_zero = None, 0.0 if values.split and not np.any(doubt) else 1e-5
+    # Costs grow with the queues, so the first guesses at the gain are far off.
+    may_deflate = not stiff and group.max() == 0
+    deflated = may_deflate and graph.yields is not None
     direct_size = 0 if stiff else _DIRECT_SIZE
     for _ in range(_ROUNDS):
         choice, bonus = values.greedy(groups)
@@ -144,8 +148,12 @@ def _iterate(graph: ChoiceGraph, earnings: Floats, doubt: Floats | float, groups
             # Correcting what is close enough would only stir up the choices that tie.
             source[np.abs(source) < tolerance * scale / 4] = 0
         if not direct:
-            step, miss = _approximately(chain, leak, source, accuracy)
+            if deflated:
+                step, miss = relative_values(chain, inside, float(leak.min()), source, accuracy)
+            else:
+                step, miss = _approximately(chain, leak, source, accuracy)
             if not miss < 0.2:
+                deflated = may_deflate
                 # A stronger discount makes the equations easier, at the price of more rounds.
                 direct = graph.waits <= direct_size
                 caution *= 1 if direct else 4
