@@ -39,6 +39,7 @@ nav:
       - deadlock.md
       - performance.md
       - flow-time.md
+      - stability.md
       - fixed-times.md
       - sensitivity.md
       - fluid.md

@@ -107,7 +107,10 @@ def performance_of(values: Mapping[Key, float], errors: Mapping[Key, float], con
 
 def exact_performance(found: Accounts, means: Floats, errors: Floats) -> Performance:
     """From means with bounds on their errors."""
-    values = {key: max(float(column[0]), 0.0) for key, column in figures(found, means).items()}
+    values = {
+        key: max(float(column[0]), -math.inf if key == ("cost",) else 0.0)
+        for key, column in figures(found, means).items()
+    }
     bounds = dict(zip(found.keys, (abs(found.matrix) @ errors).tolist(), strict=True))
     for key, (wip, rate) in found.flow_times.items():
         least = values[rate] - bounds[rate]

@@ -127,7 +127,7 @@ def test_a_saved_policy_keeps_its_objective(tmp_path):
 
 
 def test_solve_compares_costs_and_says_what_is_cheap():
-    solution = ps.solve(two_classes(False, 2), ["lbfs", "c-mu", "optimal"], objective="cost")
+    solution = ps.solve(two_classes(False, 2), ["lbfs", "fbfs", "optimal"], objective="cost")
     entries = json.loads(json.dumps(solution.to_dict(), allow_nan=False))["policies"]
     assert all(entry["cost"] >= entries["optimal"]["cost"] - 1e-7 for entry in entries.values())
     assert all(0 < entry["errors"]["wip"] < 1e-6 < entry["utilization"]["M"] for entry in entries.values())
@@ -139,7 +139,7 @@ def test_solve_compares_costs_and_says_what_is_cheap():
 
 
 def test_a_study_of_costs():
-    study = ps.Study({"two": two_classes(True, 3)}, ["optimal", "fbfs", "lbfs"], objective="cost")
+    study = ps.Study({"two": two_classes(False, 3)}, ["optimal", "fbfs", "lbfs"], objective="cost")
     best, *others = (result := ps.run_study(study, workers=0)).rows
     assert [row["loss_percent"] for row in others] == pytest.approx(
         [100 * (row["cost"] / best["cost"] - 1) for row in others]
@@ -173,17 +173,14 @@ def test_an_open_plant_is_simulated():
 
 
 def test_a_policy_whose_queues_grow_is_reported_beside_the_others():
-    route = [on("M", 0.05), on("N", 0.7), on("N", 0.05), on("M", 0.7)]
-    net = ps.supervise(ps.System({"A": ps.Product(route, arrivals=1)}, {"M": 1, "N": 1}))
-
-    def lu_kumar(decision):
-        return max(decision.actions, key=lambda action: action.marking["busy2"] + action.marking["busy4"])
-
-    solution = ps.solve(net, {"bad": lu_kumar, "lbfs": "lbfs"}, objective="cost", precision=0.1)
+    """The network of Rybko and Stolyar."""
+    products = {a + b: ps.Product([on(a, 0.05), on(b, 0.7)], arrivals=1) for a, b in ("MN", "NM")}
+    plant = ps.System(products, {"M": 1, "N": 1})
+    solution = ps.solve(plant, {"bad": "lbfs", "fbfs": "fbfs"}, objective="cost", precision=0.1)
     entries = solution.to_dict()["policies"]
     assert (entries["bad"]["status"], entries["bad"]["cost"], entries["bad"]["loss"]) == ("unstable", None, None)
-    assert solution.best == "lbfs"
-    assert math.isfinite(entries["lbfs"]["cost"])
+    assert solution.best == "fbfs"
+    assert math.isfinite(entries["fbfs"]["cost"])
     assert "no mean" in str(solution)
     assert "bad is unstable" in solution.warnings[0]
 

@@ -88,7 +88,7 @@ def _iterate(graph: ChoiceGraph, earnings: Floats, doubt: Floats | float, groups
     values, rewards = Values(graph, earnings), graph.rewards(earnings)
     found, narrowest = None, np.inf
     caution, accuracy, direct = 0.1, 0.05, False
-    closest, stalled, stalls = np.inf, 0, 0
+    closest, previous, stalled, stalls = np.inf, np.inf, 0, 0
     # Sparse LU subtracts, and so loses the slow rates of a stiff process.
     stiff, ceiling, floor = graph.is_stiff, np.full(1, np.inf), np.full(1, -np.inf)
     # A gain of 0 allows no relative tolerance, but only rewards that cancel can hide it.
@@ -127,7 +127,9 @@ def _iterate(graph: ChoiceGraph, earnings: Floats, doubt: Floats | float, groups
                 continue
 
         # With exact steps the lower bound never falls. Rough ones are cheaper, but can go round in circles.
-        closest, stalled = (gap, 0) if gap < closest / 2 else (closest, stalled + 1)
+        # In long queues the gap falls by little in each round, as better choices spread from the boundary.
+        is_falling, previous = deflated and gap < 0.95 * previous, gap
+        closest, stalled = (gap, 0) if gap < closest / 2 else (closest, stalled + (not is_falling))
         if stalled == _PATIENCE:
             if (stalls := stalls + 1) > (1 if graph.waits <= _SMALL else 20) and stiff:
                 break

@@ -117,7 +117,7 @@ def plot_study(result: StudyResult, path: PathLike | None) -> Figure:
         else []
     )
     if swept:
-        _sweep(axes, rows, swept)
+        _sweep(axes, rows, swept, result.study.objective)
     elif rows:
         _losses(axes, rows)
     return saved(figure, path)
@@ -126,7 +126,8 @@ def plot_study(result: StudyResult, path: PathLike | None) -> Figure:
 def _losses(axes: Any, rows: list[dict[str, Any]]) -> None:
     losses: dict[str, list[float]] = {}
     for row in rows:
-        losses.setdefault(row["policy"], []).append(row["loss_percent"])
+        if np.isfinite(row["loss_percent"]):  # against a cost of 0, it may not be
+            losses.setdefault(row["policy"], []).append(row["loss_percent"])
     order = sorted(losses, key=lambda policy: -np.mean(losses[policy]))
     look = {"flierprops": {"marker": ".", "markersize": 3}, "meanprops": {"marker": "D", "markersize": 4}}
     axes.boxplot([losses[policy] for policy in order], orientation="horizontal", showmeans=True, **look)
@@ -137,7 +138,7 @@ def _losses(axes: Any, rows: list[dict[str, Any]]) -> None:
     axes.grid(axis="x", color="0.9")
 
 
-def _sweep(axes: Any, rows: list[dict[str, Any]], swept: list[str]) -> None:
+def _sweep(axes: Any, rows: list[dict[str, Any]], swept: list[str], objective: str) -> None:
     """One curve for each policy, model and value of the other parameters."""
     labelled = [key for key in ("model", "policy") if len({row[key] for row in rows}) > 1]
     samples: dict[str, dict[float, list[float]]] = {}
@@ -146,12 +147,10 @@ def _sweep(axes: Any, rows: list[dict[str, Any]], swept: list[str]) -> None:
             *(row[key] for key in labelled),
             *(f"{key.removeprefix('parameter_')}={row.get(key)}" for key in swept[1:]),
         ]
-        samples.setdefault(", ".join(words) or row["policy"], {}).setdefault(row[swept[0]], []).append(
-            row["throughput"]
-        )
+        samples.setdefault(", ".join(words) or row["policy"], {}).setdefault(row[swept[0]], []).append(row[objective])
     values = np.array(sorted({row[swept[0]] for row in rows}))
     curves = {name: np.array([np.mean(at.get(value, np.nan)) for value in values]) for name, at in samples.items()}
-    _panel(axes, values, curves, "throughput", marker="o", markersize=4, clip_on=False)
+    _panel(axes, values, curves, objective, marker="o", markersize=4, clip_on=False)
     axes.set_xlabel(printable(swept[0].removeprefix("parameter_")), parse_math=False)
     if len(values) <= 15:
         axes.set_xticks(values)
