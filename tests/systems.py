@@ -89,15 +89,14 @@ def oven_and_press(cards=6):
     return net
 
 
-def without_roles(net):
-    bare = ps.Net(net.name)
-    for place in net.places:
-        bare.place(place.name, place.tokens)
+def without_roles(net, marking=None):
+    """As another tool would hand it over, with the places in another order."""
+    bare, tokens = ps.Net(), marking or net.initial_marking
+    for place in random.Random(0).sample(net.places, len(net.places)):
+        bare.place(place.name, tokens[place])
     for t in net.transitions:
-        if t.timed:
-            bare.timed(t.name, rate=t.rate, servers="infinite", output=t.output)
-        else:
-            bare.immediate(t.name, optional=t.optional, output=t.output)
+        bare.timed(t.name, rate=t.rate, servers="infinite") if t.timed else bare.immediate(t.name, optional=t.optional)
     for arc in net.arcs:
-        bare.add_arc(arc.kind, bare[arc.place], bare[arc.transition], arc.weight)
+        side, t = arc.weight * bare[arc.place], bare[arc.transition]
+        side >> t if arc.kind == "input" else t >> side
     return bare

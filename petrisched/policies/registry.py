@@ -25,5 +25,10 @@ BUILT_IN = {
     "lwnq-fbfs": "rules.least_work.LwnqFbfs",
     "lwnq-lbfs": "rules.least_work.LwnqLbfs",
     "lwnq-fifo": "rules.least_work.LwnqFifo",
+    "c-mu": "rules.c_mu.CMu",
+    "least-slack": "rules.least_slack.LeastSlack",
+    "setup-avoidance": "rules.setup_avoidance.SetupAvoidance",
+    "least-batch": "rules.least_batch.LeastBatch",
+    "buffer-priority": "rules.buffer_priority.BufferPriority",
 }
 POLICIES: Registry[NetPolicy] = Registry("policy", "petrisched.policies", BUILT_IN)

@@ -62,8 +62,9 @@ def two_families():
 def test_set_ups_read_the_same_without_their_roles():
     net = two_families()
     bare = without_roles(net)
-    assert operations(bare).all == operations(net).all
-    assert allocation(bare).resources == allocation(net).resources
+    assert ps.infer_roles(bare) == ps.infer_roles(net)
+    assert accounts(bare).resources == ("mill",)
+    assert [named(bare, op.phases) for op in operations(bare).all] == [["busy1", "setup1"], ["busy2", "setup2"]]
     assert ps.complete_marking(net, {"busy1": 1})["mill.a"] == 1
 
 

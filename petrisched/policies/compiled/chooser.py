@@ -6,6 +6,7 @@ The search branches over stubborn sets, after Valmari, "Stubborn sets for reduce
 from __future__ import annotations
 
 import threading
+from collections import defaultdict
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
@@ -18,12 +19,13 @@ from petrisched.errors import LimitError
 from petrisched.net import NO_LIMIT, Marking, MarkingLike, Net, laws_of, memoized, sequence_matters
 from petrisched.policies.compiled import search_kernels
 from petrisched.policies.compiled.preference_kernels import Preference, Tally
-from petrisched.policies.compiled.search_kernels import FAILED, PROGRESS, Search
-from petrisched.policies.compiled.waiting_parts import COLUMNS, NO_MOVES, Moves
+from petrisched.policies.compiled.search_kernels import FAILED
+from petrisched.policies.compiled.stepping_kernels import PROGRESS, Search
+from petrisched.policies.compiled.waiting_parts import COLUMNS, HEADER, NO_MOVES, Moves
 from petrisched.policies.protocol import NetPolicy
 from petrisched.simulation import DECIDE, MAX_PLAN, Blueprint, Driver, State
 from petrisched.states import Action, Decision, action_to
-from petrisched.structure import complete_marking
+from petrisched.structure import complete_marking, components
 
 BUDGET = 1000
 """The firings that the exhaustive search may try in one decision."""
@@ -34,12 +36,30 @@ _ROWS_AT_ONCE = 1000
 
 
 def _choose(search: Search, preference: Preference, markings: Ints, offers: Ints) -> None:
-    if (done := search_kernels.exhaust_rows(search, preference, markings, offers)) < len(markings):
+    is_plain = len(search.groups) == 2 and not len(preference.gates.transitions)
+    done = search_kernels.exhaust_rows(search, preference, markings, offers) if is_plain else 0
+    if done < len(markings):
         search_kernels.choose_rows(search, preference, markings[done:], offers[done:])
 
 
+def _independent_groups(net: Net, listed: list[int]) -> list[list[int]]:
+    """Splits the immediate transitions where some are optional, and neither priorities nor formulas tie them."""
+    arrays = net.arrays
+    if not arrays.optional.any() or arrays.dependent[listed].any() or np.ptp(arrays.priority[listed]):
+        return [listed]
+    position = {number: k for k, number in enumerate(listed)}
+    immediate, users = ~arrays.timed[arrays.transition], defaultdict(list)
+    for entry in np.flatnonzero(immediate & np.isin(arrays.place, arrays.place[immediate & (arrays.change != 0)])):
+        users[arrays.place[entry]].append(position[arrays.transition[entry]])
+    return [[listed[k] for k in group] for group in components(range(len(listed)), users.values())]
+
+
 class Chooser:
-    """Decides in one net under any preference. Each thread gets its own working memory."""
+    """Decides in one net under any preference. Each thread gets its own working memory.
+
+    In a net with optional transitions it decides for one independent group of transitions at a time. That is exact for
+    a rule and for a target; for a value with products across the groups, it is one sweep of coordinate ascent.
+    """
 
     def __init__(self, net: Net, idling: bool = False, order: Sequence[int] | None = None) -> None:
         """`order` lists the transitions in the order in which to try them."""
@@ -47,15 +67,19 @@ class Chooser:
         blueprint = memoized(net, "blueprint", lambda: Blueprint(net))
         listed = np.arange(arrays.shape[1]) if order is None else np.array(order)
         listed = listed[~arrays.timed[listed]]
+        groups = _independent_groups(net, listed[np.argsort(-arrays.priority[listed], kind="stable")].tolist())
+        self.is_long = max(map(len, groups)) > _LONG_LINE
         immediate = ~arrays.timed[arrays.transition]
         producing = np.flatnonzero(immediate & (arrays.change > 0))
         producing = producing[np.argsort(arrays.place[producing], kind="stable")]
         self.tables: tuple[Any, ...] = (
             *(blueprint.transitions, blueprint.effects, blueprint.places, blueprint.watches),
-            listed[np.argsort(-arrays.priority[listed], kind="stable")],
+            np.array([number for group in groups for number in group], np.int64),
             starts_of(np.bincount(arrays.place[producing], minlength=arrays.shape[0])),
             arrays.transition[producing],
             np.random.default_rng(0).integers(2**64, size=(arrays.shape[0],), dtype=np.uint64),
+            starts_of(list(map(len, groups))),
+            arrays.optional.astype(np.int64),
         )
         # Stubborn sets are worked out for plain arcs and one priority, and they skip the stops that idling needs.
         guarded = ((arrays.most < NO_LIMIT) | (arrays.least > arrays.taken))[immediate].any()
@@ -73,8 +97,9 @@ class Chooser:
             self.local.low = preference.low  # the tally holds for these features only
             places, transitions = self.net.arrays.shape
             progress = np.zeros(1, PROGRESS)
-            progress["budget"] = BUDGET // (10 if len(self.tables[4]) > _LONG_LINE else 1)
+            progress["budget"] = BUDGET // (10 if self.is_long else 1)
             progress["idling"], progress["reduce"] = self.idling, self.reduce
+            progress["has_optional"], progress["end"] = self.net.arrays.optional.any(), len(self.tables[4])
             laws = laws_of(self.net.arrays)
             variable_arcs = (laws.transitions["last_pair"] - laws.transitions["first_pair"]).max(initial=0)
             arrays: tuple[Any, ...] = (
@@ -82,13 +107,13 @@ class Chooser:
                 progress,
                 *(np.zeros(size, np.int64) for size in (places,) * 3 + (transitions,) * 3),
                 np.zeros((2 << BUDGET.bit_length(), 2), np.uint64),
-                *(np.zeros(size, np.int32) for size in (MAX_PLAN, MAX_PLAN, 20 * BUDGET + transitions)),
+                *(np.zeros(size, np.int32) for size in (MAX_PLAN, MAX_PLAN, 20 * BUDGET + 3 * transitions)),
                 np.zeros((BUDGET + 1, 2), np.int64),
                 *(np.zeros(size) for size in (len(preference.low), len(preference.low), len(preference.busy))),
                 np.zeros((0, COLUMNS), np.int64),
                 Tally(np.zeros(places, np.int64), np.zeros(len(preference.low))),
                 self.dependent,
-                *(np.zeros(size, np.int64) for size in (transitions, int(variable_arcs) * (MAX_PLAN + 2))),
+                *(np.zeros(size, np.int64) for size in (transitions, transitions, int(variable_arcs) * (MAX_PLAN + 2))),
                 laws.formulas,
             )
             # Variable arcs write to the effects, so those are the thread's own.
@@ -143,7 +168,7 @@ class SearchDriver:
     ) -> None:
         """With `moves`, each run follows its waiting parts."""
         self.chooser, self.preference, self.exploration, self.moves = chooser, preference, exploration, moves
-        self.memory = (1 + len(chooser.net.places) if len(moves.places) else 0, COLUMNS)
+        self.memory = (HEADER + len(chooser.net.places) if len(moves.places) else 0, COLUMNS)
 
     def advance(self, state: State, memory: Ints) -> int:
         search = self.chooser.search(self.preference, self.exploration)._replace(parts=memory)

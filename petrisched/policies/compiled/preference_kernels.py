@@ -7,14 +7,17 @@ distance to a target; the operations in process, most urgent first; and how far 
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from petrisched._support.arrays import Floats, Ints
+from petrisched._support.arrays import Floats, Ints, record_type
 from petrisched._support.compiled import inner_kernel, summing_kernel
-from petrisched.policies.compiled.waiting_parts import ticket_in_line
 
 TIE = 1e-3
 """Distances in the processing places that differ by less than this are equal."""
+ROW = record_type(floats="offset", longs="level is_loadable")
+"""Operations of one `level` are equally urgent. By release, `offset` is added to a part's ticket. One that
+`is_loadable` can get a new part that waits nowhere."""
+FLAGS = record_type(longs="by_release avoids_setups")
 
 
 class Forms(NamedTuple):
@@ -32,6 +35,41 @@ class Tally(NamedTuple):
     sums: Floats
 
 
+class Ranks(NamedTuple):
+    """What a rule knows of its operations beyond their keys. A form that a net does not need is empty.
+
+    rows, flags: a `ROW` for each operation, and one of `FLAGS`.
+    working: an operation's parts in process, where its one place does not count them.
+    changing: the parts for which units change over without them.
+    setups: two forms, which count the change-overs and the batches of stages with several sizes.
+    row_of: for each transition, the preemptive operation that it starts or preempts, or -1.
+    rivals: for each operation, in place of places, the others that need what its preemption frees.
+    """
+
+    rows: Any
+    flags: Any
+    working: Forms
+    changing: Forms
+    setups: Forms
+    row_of: Ints
+    rivals: Forms
+
+
+class Gates(NamedTuple):
+    """Each of the `transitions` is held back while its form in `waiting` is less than its size and parts are coming.
+
+    They are while a timed transition in the `supply` of its product is enabled. Beside one that brings arrivals stands
+    their queue, which must be shorter than the size; beside any other, -1.
+    """
+
+    transitions: Ints
+    sizes: Ints
+    waiting: Forms
+    products: Ints
+    supply_starts: Ints
+    supply: Ints
+
+
 class Preference(NamedTuple):
     """Unused parts are empty arrays.
 
@@ -40,7 +78,7 @@ class Preference(NamedTuple):
     target, nearness: the fluid in each place; 2 for a processing place and 1 for another process place.
     busy: each operation's place, most urgent first unless its key says otherwise. `queues` count its waiting parts.
     keys, key_starts, key_table: an operation's key is its form's value, or the entry of its table at that value.
-    arrivals: for first in, first out, forms that count the parts on their way to each operation.
+    arrivals: forms that count the parts on their way to each operation.
     """
 
     features: Forms
@@ -57,6 +95,8 @@ class Preference(NamedTuple):
     key_starts: Ints
     key_table: Floats
     arrivals: Forms
+    ranks: Ranks
+    gates: Gates
 
 
 @inner_kernel
@@ -122,45 +162,3 @@ def distances(preference: Preference, tokens: Ints) -> tuple[float, float]:
         first -= distance * (preference.nearness[place] == 2)
         second -= distance * (preference.nearness[place] > 0)
     return first, second
-
-
-@inner_kernel
-def _ticket(preference: Preference, parts: Ints, row: int, ahead: int) -> float:
-    """When the part arrived that has `ahead` others before it on the way to an operation; 0 if that does not count."""
-    if not len(parts):
-        return 0.0
-    way = preference.arrivals
-    return ticket_in_line(parts, way.places, way.starts[row], way.starts[row + 1], ahead)
-
-
-@inner_kernel
-def wins_by_rule(preference: Preference, keys: Floats, parts: Ints, start: Ints, tokens: Ints, rival: Ints) -> bool:
-    """Of the parts that only one of the two markings has started since `start`, the most urgent one decides."""
-    busy, decisive, urgency = preference.busy, -1, (math.inf, math.inf)
-    for row in range(len(busy)):
-        if tokens[busy[row]] != rival[busy[row]]:
-            started = min(tokens[busy[row]], rival[busy[row]]) - start[busy[row]]
-            claim = (keys[row], _ticket(preference, parts, row, started))
-            if decisive < 0 or claim < urgency:
-                decisive, urgency = row, claim
-    if decisive >= 0:
-        return bool(tokens[busy[decisive]] > rival[busy[decisive]])
-    progress = 0
-    for place in range(len(preference.depth)):
-        progress += preference.depth[place] * (tokens[place] - rival[place])
-    if progress:
-        return progress > 0
-    lead = 0.0
-    for row in range(len(busy)):
-        ours, theirs = form_at(preference.queues, row, tokens), form_at(preference.queues, row, rival)
-        if ours != theirs:
-            advanced = int(min(ours, theirs)) + tokens[busy[row]] - start[busy[row]]
-            claim = (keys[row], _ticket(preference, parts, row, advanced))
-            if not lead or claim < urgency:
-                lead, urgency = ours - theirs, claim
-    if lead:
-        return lead > 0
-    for place in range(len(tokens)):
-        if tokens[place] != rival[place]:
-            return bool(tokens[place] > rival[place])
-    return False

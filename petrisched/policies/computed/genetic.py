@@ -20,11 +20,11 @@ from petrisched.markov import DecisionProcess
 from petrisched.net import Net, memoized
 from petrisched.policies.compiled.chooser import CompiledPolicy
 from petrisched.policies.compiled.features import forms_of
-from petrisched.policies.compiled.preferences import ranking
+from petrisched.policies.compiled.preferences import parts_in, ranking
 from petrisched.policies.evaluation import evaluate
 from petrisched.policies.protocol import Traits
 from petrisched.policies.simulation import simulate
-from petrisched.structure import Operation, operations, processes
+from petrisched.structure import Operation, allocation, operations
 
 MAX_DEFAULT_POPULATION = 40
 _EXACT_MARKINGS = 100_000
@@ -131,7 +131,7 @@ class GeneticPolicy(CompiledPolicy):
             favourites = [station.operations[next(remaining)] for _ in range(station.levels)]
             self.chromosome[station.name] = [self.net.place_names[favourite.place] for favourite in favourites]
             for operation in station.operations:
-                counts[operation] = {place: 1.0 for op in station.operations for place in (*op.phases, *op.queue)}
+                counts[operation] = station.counted
                 tables[operation] = [float(operation != favourite) for favourite in favourites]
         preference, order = ranking(self.net, every)
         preference = preference._replace(
@@ -176,10 +176,15 @@ class _Station:
     def __init__(self, net: Net, members: Sequence[Operation]) -> None:
         self.operations = members
         self.name = net.place_names[members[0].station] if members[0].station >= 0 else "(no resource)"
-        found = processes(net)
-        counted = np.isin(found.places, [place for op in members for place in (*op.phases, *op.queue)])
-        limiting = (found.usage[:, counted] > 0).all(axis=1)
-        self.levels = 1 + int(found.capacity[limiting].min(initial=min(found.capacity.max(initial=0), _MOST_LEVELS)))
+        found = allocation(net)
+        self.counted = parts_in(net, (place for op in members for place in (*op.phases, *op.queue)))
+        room = [
+            resource.units * max(parts / min(found.held[place][key], parts) for place, parts in self.counted.items())
+            for key, resource in found.resources.items()
+            if all(found.held[place].get(key, 0) > 0 for place in self.counted)
+        ]
+        most = max((resource.units for resource in found.resources.values()), default=0)
+        self.levels = 1 + int(min(min(room, default=most), _MOST_LEVELS))
 
 
 def _stations(net: Net) -> list[_Station]:

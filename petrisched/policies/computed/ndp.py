@@ -18,7 +18,7 @@ from petrisched.policies.compiled.features import ONE, Feature, Polynomial
 from petrisched.policies.evaluation import Evaluation, evaluate
 from petrisched.policies.protocol import NetPolicy, Traits
 from petrisched.states import MAX_MARKINGS, Action, Decision
-from petrisched.structure import infer_roles, long_run_weights, operations, processes
+from petrisched.structure import allocation, long_run_weights, operations
 
 MAX_ENTRIES = 60_000_000
 MAX_RANK = 3000
@@ -169,15 +169,15 @@ def _check(delta: float, w: float) -> None:
 
 def feature_products(net: Net, order: int) -> Polynomial:
     """The paper's simple features, less those that repeat another, and their products."""
-    found, roles = processes(net), list(infer_roles(net).values())
-    units = dict(zip(found.resources.tolist(), found.capacity.tolist(), strict=True))
-    features = [ONE]
-    for place, usage in zip(found.places.tolist(), found.usage.T, strict=True):
+    found, features = allocation(net), [ONE]
+    for place in found.places.tolist():
         features.append(Feature({place: 1}))
-        if roles[place] != Role.PROCESSING or not (2 * usage > found.capacity).any():
+        is_alone = any(2 * units > found.resources[key].units for key, units in found.held[place].items())
+        if found.roles[place] != Role.PROCESSING or not is_alone:
             features.append(Feature({place: 1}, 1, 2.0**62))
+    features += [Feature({place: 1}) for resource in found.resources.values() for place in resource.families[1:]]
     for buffer in operations(net).buffers:
-        slots = units[buffer]
+        slots = int(found.resources[buffer].units)
         features.append(Feature({buffer: 1}))
         # In fifths of the slots that are occupied; the place holds the free ones.
         fifths = ((0, 0), (0, 1), (1, 4), (4, 5), (5, 5))

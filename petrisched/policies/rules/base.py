@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import warnings
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
+from itertools import accumulate, pairwise
 from typing import Any, Self
 
 import numpy as np
@@ -16,7 +17,7 @@ from petrisched._support.parallel import checkpoint
 from petrisched._support.text import listing, unknown
 from petrisched.errors import ModelError, StructureError
 from petrisched.net import Marking, Net, Role
-from petrisched.policies.compiled.chooser import CompiledPolicy, SearchDriver
+from petrisched.policies.compiled.chooser import Chooser, CompiledPolicy, SearchDriver
 from petrisched.policies.compiled.features import Polynomial, forms_of
 from petrisched.policies.compiled.greedy import GreedyDriver
 from petrisched.policies.compiled.preference_kernels import Preference
@@ -28,13 +29,21 @@ from petrisched.policies.rules.large_nets import greedy_driver, is_decided_greed
 from petrisched.policies.rules.operations import NetOperation, named_operations
 from petrisched.simulation import Driver
 from petrisched.states import Action, Decision
-from petrisched.structure import OUTSIDE, infer_roles, operations, processes
+from petrisched.structure import allocation, known_roles, operations
+
+
+class DatedDecision(Decision):
+    """With the tickets of `moves_of(net, by_release=True)`: each part's beside its place, and that of the present."""
+
+    releases: Sequence[tuple[int, int]] = ()
+    now = 0
 
 
 class RulePolicy(CompiledPolicy):
-    """A dispatching rule by its name. It ranks the operations, starts the most urgent that it can, and never idles.
+    """A dispatching rule by its name. It ranks the operations, and starts the most urgent that it can.
 
-    Among actions that start the same operations, a rule advances as many parts as it can, the most urgent first.
+    Among actions that start the same operations, a rule advances as many parts as it can, the most urgent first. It
+    takes a unit that is set up before one that must change over, and preempts only for a strictly more urgent part.
     A marking does not hold the order of arrival, so a rule that needs it is simulated and never evaluated exactly.
 
     Parameters
@@ -55,6 +64,8 @@ class RulePolicy(CompiledPolicy):
     _is_stand_in = True
     _moves = NO_MOVES
     _is_greedy = False
+    _by_release = False
+    """Whether a part's age counts from its release, and is a time."""
 
     def __init__(self, net: Net, rule: str) -> None:
         if rule not in POLICIES or not issubclass(cls := POLICIES[rule], DispatchingRule):
@@ -62,19 +73,29 @@ class RulePolicy(CompiledPolicy):
             raise ModelError(unknown("rule", rule, rules))
         self._rule: DispatchingRule = (made := cls(net))
         super().__init__(net, rule)
-        self.needs_arrivals, self._traits = made.needs_arrivals, made._traits
-        self._moves, self._is_compiled, self._is_greedy = made._moves, made._is_compiled, made._is_greedy
+        self._traits = made._traits
+        self._act_like(made)
+
+    def _act_like(self, rule: DispatchingRule) -> None:
+        self.needs_arrivals, self._by_release, self.idling = rule.needs_arrivals, rule._by_release, rule.idling
+        self._moves, self._is_compiled, self._is_greedy = rule._moves, rule._is_compiled, rule._is_greedy
 
     def __call__(self, decision: Decision, /) -> Action:
         if not self.needs_arrivals:
             return super().__call__(decision)
         if decision.arrivals is None:
             raise self._no_arrivals()
+        tokens = self.net.marking(decision.marking).to_array()
         arrivals = [self.net.get_place(name).index for name in decision.arrivals]
         if self._is_greedy:
-            return self._greedy.action(self.net.marking(decision.marking).to_array(), arrivals)
-        parts = table_of(len(self.net.places), arrivals)
-        return self._chooser.action(self._preference, self.net.marking(decision.marking).to_array(), parts)[0]
+            return self._greedy.action(tokens, arrivals)
+        if not self._by_release:
+            parts = table_of(len(tokens), list(enumerate(arrivals)))
+        elif isinstance(decision, DatedDecision):
+            parts = table_of(len(tokens), decision.releases, decision.now)
+        else:
+            raise self._no_arrivals()
+        return self._chooser.action(self._preference, tokens, parts)[0]
 
     def to_data(self) -> dict[str, Any]:
         return self._rule.to_data()
@@ -100,6 +121,11 @@ class RulePolicy(CompiledPolicy):
     @cached_property
     def _ranking(self) -> tuple[Preference, list[int]]:
         return self._rule._ranking
+
+    @cached_property
+    def _chooser(self) -> Chooser:
+        """A rule that idles does so by its gates, and needs no stops on the way."""
+        return Chooser(self.net, False, self._ranking[1])
 
     @cached_property
     def _greedy(self) -> GreedyDriver:
@@ -133,9 +159,9 @@ class RulePolicy(CompiledPolicy):
         return SearchDriver(self._chooser, self._preference, exploration, self._moves)
 
     def _no_arrivals(self) -> StructureError:
+        what = "the times at which parts were released" if self._by_release else "the order in which parts arrived"
         return StructureError(
-            f"{self.name} needs the order in which parts arrived, which a marking does not hold; simulate it,"
-            " or run it in a Dispatcher"
+            f"{self.name} needs {what}, which a marking does not hold; simulate it, or run it in a Dispatcher"
         )
 
 
@@ -147,7 +173,7 @@ class DispatchingRule(RulePolicy):
     1. `linear_key` or `dynamic_key`, in the marking of the decision;
     2. the age of their oldest waiting part, if the class sets `needs_arrivals = True`;
     3. `key`;
-    4. their `index`.
+    4. their `index`, which never makes one preempt another.
 
     Every rule decides by the compiled search. Unless it has a `dynamic_key`, it is also simulated in compiled code.
     The keys are first asked for after the constructor has ended, so they can use what a subclass sets there.
@@ -176,6 +202,8 @@ class DispatchingRule(RulePolicy):
     """
 
     _is_stand_in = False
+    _starts_learning = True
+    """False for one that means little without its options."""
 
     def __init__(self, net: Net) -> None:
         NetPolicy.__init__(self, net)
@@ -185,7 +213,7 @@ class DispatchingRule(RulePolicy):
         self.operations = labelled_operations(self.net) if self._is_greedy else named_operations(self.net)
         self._is_compiled = not self._defines("dynamic_key")
         if self.needs_arrivals and not self._is_greedy:
-            self._moves = moves_of(self.net)
+            self._moves = moves_of(self.net, self._by_release)
             _warn_of_parts_without_age(self.net, self.name)
 
     def key(self, operation: NetOperation) -> Any:
@@ -277,8 +305,12 @@ class DispatchingRule(RulePolicy):
             raise ModelError(f"the rule {self.name} needs the order of arrival, so give it linear_key, not dynamic_key")
 
     @cached_property
+    def _keys(self) -> list[Any]:
+        return [self.key(operation) for operation in self.operations]
+
+    @cached_property
     def _ranked(self) -> list[NetOperation]:
-        keys = [self.key(operation) for operation in self.operations]
+        keys = self._keys
         try:
             return sorted(self.operations, key=lambda operation: keys[operation.index])
         except TypeError as error:
@@ -286,13 +318,11 @@ class DispatchingRule(RulePolicy):
 
     @cached_property
     def _ranking(self) -> tuple[Preference, list[int]]:
-        every = operations(self.net).all
-        ranked = [every[operation.index] for operation in self._ranked]
-        preference, order = ranking(self.net, ranked)
+        every, keys = operations(self.net).all, [self._keys[operation.index] for operation in self._ranked]
+        levels = list(accumulate((int(earlier < later) for earlier, later in pairwise(keys)), initial=0))
+        preference, order = ranking(self.net, [every[operation.index] for operation in self._ranked], levels)
         if self._is_compiled and self._defines("linear_key"):
             preference = preference._replace(keys=forms_of(map(self._linear_form, self._ranked)))
-        if self.needs_arrivals:
-            preference = preference._replace(arrivals=forms_of(dict.fromkeys(each.before, 1.0) for each in ranked))
         value = self._action_value()
         return preference if value is None else with_value(preference, value), order
 
@@ -314,16 +344,18 @@ class DispatchingRule(RulePolicy):
 def is_a_preference(rule: str) -> bool:
     """Whether the rule decides from the marking alone and wholly in compiled code, so that learning can build on it."""
     cls = POLICIES[rule]
-    return issubclass(cls, DispatchingRule) and not cls.needs_arrivals and not cls._defines("dynamic_key")
+    if not issubclass(cls, DispatchingRule):
+        return False
+    return cls._starts_learning and not (cls.needs_arrivals or cls._defines("dynamic_key"))
 
 
 def _warn_of_parts_without_age(net: Net, rule: str) -> None:
     """The marked queue of a closed network looks like an idle place, from which new parts are loaded."""
-    roles, source, takers = infer_roles(net), processes(net).source, defaultdict(list)
+    roles, sources, takers = known_roles(net), allocation(net).sources, defaultdict(list)
     for arc in net.arcs:
         if arc.kind == "input" and not net[arc.transition].timed:
             takers[arc.place].append(net[arc.transition].index)
-    competing = {t for rivals in takers.values() if len(rivals) > 1 for t in rivals if source[t] == OUTSIDE}
+    competing = {t for rivals in takers.values() if len(rivals) > 1 for t in rivals if not sources[t]}
     if idle := [
         place
         for place, (first, *others) in takers.items()

@@ -8,6 +8,7 @@ from functools import cached_property
 from petrisched.policies.protocol import Traits
 from petrisched.policies.rules.base import DispatchingRule
 from petrisched.policies.rules.operations import NetOperation
+from petrisched.structure import allocation
 
 
 class LwnqFbfs(DispatchingRule):
@@ -26,13 +27,14 @@ class LwnqFbfs(DispatchingRule):
 
     @cached_property
     def _work(self) -> dict[str | None, dict[str, float]]:
-        """For each station, the mean time of a part in each of its places."""
+        """For each station, the mean work of a token in each of its places."""
+        parts, index = allocation(self.net).parts, self.net.place_index
         shortest = min(operation.time for operation in self.operations)
         work: dict[str | None, dict[str, float]] = defaultdict(dict)
         for operation in self.operations:
             # Whole numbers, so that equal workloads tie whatever the rounding.
             time = float(round(720_720 * operation.time / shortest))
-            work[operation.station] |= dict.fromkeys((*operation.phases, *operation.queue), time)
+            work[operation.station] |= {p: time * int(parts[index[p]]) for p in (*operation.phases, *operation.queue)}
         return work
 
 

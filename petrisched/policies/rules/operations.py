@@ -19,10 +19,10 @@ class NetOperation:
     place
         The place that a part enters when the operation starts.
     phases
-        The places of a part in process: `place`, and those of any further phases of its time.
+        The places of a part in process: `place`, and those of further phases, its change-overs and its repairs.
     time
-        The mean processing time, over all phases. A rate that depends on the marking is taken at the start, with no
-        place empty.
+        The mean processing time for each part of its batch, over all phases, with repairs and without change-overs. A
+        rate that depends on the marking is taken at the start, with no place empty.
     before
         The places where parts wait for it, from the end of the previous operation on.
     queue
@@ -33,6 +33,10 @@ class NetOperation:
         The indices of the operations that can come next; none if the part leaves.
     station
         The place of the scarcest resource that it holds, servers first; None if it holds none.
+    batch
+        The parts that start together; the most, if it has several sizes.
+    setups
+        The places of the change-overs for it.
     """
 
     index: int
@@ -44,6 +48,8 @@ class NetOperation:
     after: tuple[str, ...]
     following: tuple[int, ...]
     station: str | None
+    batch: int = 1
+    setups: tuple[str, ...] = ()
 
 
 def named_operations(net: Net) -> tuple[NetOperation, ...]:
@@ -63,6 +69,8 @@ def _named(net: Net) -> tuple[NetOperation, ...]:
             after=tuple(names[place] for place in operation.after),
             following=operation.following,
             station=names[operation.station] if operation.station >= 0 else None,
+            batch=operation.batch,
+            setups=tuple(names[place] for place in operation.setups),
         )
         for index, operation in enumerate(operations(net).all)
     )

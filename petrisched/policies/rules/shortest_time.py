@@ -14,7 +14,7 @@ class SptFbfs(DispatchingRule):
     _traits = Traits("the shortest operation first, then the earliest stage")
 
     def key(self, operation: NetOperation) -> tuple[float, int]:
-        return _rounded(operation.time), operation.index
+        return rounded(operation.time), operation.index
 
 
 class SptLbfs(DispatchingRule):
@@ -24,9 +24,9 @@ class SptLbfs(DispatchingRule):
     _traits = Traits("the shortest operation first, then the latest stage")
 
     def key(self, operation: NetOperation) -> tuple[float, int]:
-        return _rounded(operation.time), -operation.index
+        return rounded(operation.time), -operation.index
 
 
-def _rounded(time: float) -> float:
-    """So that equal times tie, however their rates were summed."""
+def rounded(time: float) -> float:
+    """So that equal keys tie, however their rates were summed."""
     return float(f"{time:.12g}")

@@ -7,23 +7,10 @@ import networkx as nx
 import numpy as np
 import pytest
 from scipy.optimize import linprog
-from systems import random_system
+from systems import random_system, without_roles
 from twins import Game, best_throughput
 
 import petrisched as ps
-
-
-def without_roles(net, marking=None):
-    """As another tool would hand it over, with the places in another order."""
-    bare, tokens = ps.Net(), marking or net.initial_marking
-    for place in random.Random(0).sample(net.places, len(net.places)):
-        bare.place(place.name, tokens[place])
-    for t in net.transitions:
-        bare.timed(t.name, rate=t.rate, servers="infinite") if t.timed else bare.immediate(t.name)
-    for arc in net.arcs:
-        side, t = arc.weight * bare[arc.place], bare[arc.transition]
-        side >> t if arc.kind == "input" else t >> side
-    return bare
 
 
 def safe_markings(net):

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import twins
 from models import random_line, random_net
+from systems import random_plant
 
 import petrisched as ps
 from petrisched.policies.compiled import chooser
@@ -86,6 +87,23 @@ def test_the_search_finds_the_best_action_in_any_net(seed):
                     reached = game.moves(reached)[net[name]]
                 assert reached == tuple(action.marking.values())
                 assert worth([reached])[0] == pytest.approx(worth(actions).max())
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_search_finds_the_best_action_for_a_linear_value_with_preemptions(seed):
+    net = random_plant(seed).to_net()
+    features = [ONE, *(Feature({place: 1}) for place in range(len(net.places)))]
+    slopes = np.random.default_rng(seed).normal(size=len(net.places))
+    value = Polynomial(features, np.array([(0, k) for k in range(1, len(features))]), slopes)
+    search, rng = chooser.Chooser(net), random.Random(seed)
+    tokens = net.initial_marking.to_array()
+    for _ in range(25):
+        actions = ps.Decision(net, dict(zip(net.place_names, tokens.tolist(), strict=True))).actions
+        action, _ = search.action(with_value(blank_preference(), value), tokens)
+        assert action == max(actions, key=lambda other: other.marking.to_array() @ slopes)
+        tokens = rng.choice(actions).marking.to_array()
+        if (rates := net.arrays.rates_at(tokens)).any():
+            tokens = net.arrays.after(tokens, rng.choices(range(len(rates)), rates))
 
 
 def test_past_its_budget_the_search_is_local_and_still_legal(monkeypatch):

@@ -70,7 +70,8 @@ def queues_by_single_parts(rule, gaps, routes, servers, end):
     steps = [(kind, step) for kind, route in enumerate(routes) for step in range(len(route))]
     station, time = ({(kind, step): routes[kind][step][k] for kind, step in steps} for k in (0, 1))
     queues, busy, waited = defaultdict(list), Counter(), Counter()
-    events = [(gap, (kind, -1)) for kind, gap in enumerate(gaps)]
+    released = defaultdict(list)
+    events = [(gap, (kind, -1), gap) for kind, gap in enumerate(gaps)]
     heapq.heapify(events)
 
     def level(at):
@@ -80,27 +81,30 @@ def queues_by_single_parts(rule, gaps, routes, servers, end):
         return at[0], at[1] + 1
 
     def urgency(at):
-        stage = (at[1], at[0]) if rule.endswith("fbfs") else (-at[1], -at[0])
+        stage = (at[1], at[0]) if rule.endswith(("fbfs", "c-mu", "priority")) else (-at[1], -at[0])
         work = sum(level(other) * time[other] for other in steps if station[other] == station.get(after(at)))
         pressure = (level(at) - level(after(at))) / time[at]
-        first = {"spt": time[at], "lwnq": work, "max": -pressure}.get(rule.split("-")[0], 0)
+        slack = released[at][0] - sum(later for _, later in routes[at[0]][at[1] :])
+        first = {"spt": time[at], "c": time[at], "lwnq": work, "max": -pressure}.get(rule.split("-")[0], 0)
+        first = slack if rule == "least-slack" else first
         return first, queues[at][0] * rule.endswith("fifo"), stage
 
     while events[0][0] < end:
-        now, done = heapq.heappop(events)
+        now, done, release = heapq.heappop(events)
         if done[1] < 0:
-            heapq.heappush(events, (now + gaps[done[0]], done))
+            heapq.heappush(events, (now + gaps[done[0]], done, now + gaps[done[0]]))
         else:
             busy[done] -= 1
         if after(done) in steps:
             queues[after(done)].append(now)
+            released[after(done)].append(release)
         for name, count in servers.items():
             here = [at for at in steps if station[at] == name]
             if sum(busy[at] for at in here) < count and (waiting := [at for at in here if queues[at]]):
                 at = min(waiting, key=urgency)
                 waited[at] += now - queues[at].pop(0)
                 busy[at] += 1
-                heapq.heappush(events, (now + time[at], at))
+                heapq.heappush(events, (now + time[at], at, released[at].pop(0)))
     return {f"queue{k}_{s}": (waited[k, s] + sum(end - since for since in queues[k, s])) / end for k, s in steps}
 
 
