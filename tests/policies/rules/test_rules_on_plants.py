@@ -60,7 +60,9 @@ def test_a_rule_takes_the_best_of_all_actions_and_preempts_only_for_a_more_urgen
         for marking, action in walk(net, policy, seed, 40):
             actions = ps.Decision(net, marking).actions
             assert action in actions
-            assert merit(action.marking) == max(merit(a.marking) for a in actions if not preempts_what_it_starts(net, a))
+            assert merit(action.marking) == max(
+                merit(a.marking) for a in actions if not preempts_what_it_starts(net, a)
+            )
             preempted = [name for name in action.sequence if net[name].optional]
             lost = sum(max(in_stage(net, marking, s) - in_stage(net, action.marking, s), 0) for s in stages)
             assert len(preempted) == lost
