@@ -86,7 +86,7 @@ class Reduction:
             self.givers[place].discard(number)
             self._review(place)
 
-    def _replace(self, place: int, by: Mapping[int, int]) -> bool:
+    def _substitute(self, place: int, by: Mapping[int, int]) -> bool:
         """From now on, a token in the place counts as these tokens."""
         tokens, count = self.tokens.pop(place), self.counts.pop(place)
         for other, weight in by.items():
@@ -101,9 +101,9 @@ class Reduction:
             self._link(number)
         return True
 
-    def _replace_all(self, places: list[int], by: Mapping[int, int]) -> bool:
+    def _merge_all(self, places: list[int], by: Mapping[int, int]) -> bool:
         for place in places:
-            self._replace(place, by)
+            self._substitute(place, by)
         return bool(places)
 
     def _only_way(self, place: int) -> Move | None:
@@ -133,14 +133,14 @@ class Reduction:
         givers = (self.moves[number] for number in self.givers[place])
         sources = [move for move in givers if not move.pre and len(move.post) == 1]
         is_watched = all(not self.moves[number].timed for number in self.takers[place])
-        return any(move.timed or is_watched for move in sources) and self._replace(place, {})
+        return any(move.timed or is_watched for move in sources) and self._substitute(place, {})
 
     def _drop_drain(self, place: int) -> bool:
         """Places that only feed a transition without outputs, such as a last batch or assembly with unlimited room."""
         for number in self.takers[place] if len(self.takers[place]) == 1 else ():
             move = self.moves[number]
             if not move.post and all(len(self.takers[other]) == 1 and self.givers[other] for other in move.pre):
-                return self._replace_all(list(move.pre), {})
+                return self._merge_all(list(move.pre), {})
         return False
 
     def _merge_timed_cycle(self, place: int) -> bool:
@@ -158,7 +158,7 @@ class Reduction:
         if len(self.takers[place]) < 2 and self._only_way(place) and not self._would_loop(place):
             return False  # the next rule is quicker
         cycle = reach(self.takers) & reach(self.givers) - {place}
-        return self._replace_all(sorted(cycle), {place: 1})
+        return self._merge_all(sorted(cycle), {place: 1})
 
     def _would_loop(self, place: int) -> bool:
         """Whether, with its only way on, a move into the place would give back something that it takes."""
@@ -180,7 +180,7 @@ class Reduction:
             self._review(*(() if was_timed else move.post))
             return not was_timed
         self._drop_move(next(iter(self.takers[place])))
-        return self._replace(place, move.post)
+        return self._substitute(place, move.post)
 
     def _drop_server(self, place: int) -> bool:
         """A resource that all its holders give back without asking for anything."""
@@ -196,7 +196,7 @@ class Reduction:
         if any(sum(weights.get(other, 0) * n for other, n in effect.items()) for effect in effects):
             return False
         units = sum(weight * self.tokens[other] for other, weight in weights.items())
-        return all(move.pre[place] <= units for move in takers) and self._replace(place, {})
+        return all(move.pre[place] <= units for move in takers) and self._substitute(place, {})
 
     def _merge_twins(self, place: int) -> bool:
         """Places of one stage from which a part has the same ways on, as on units with different set-ups."""
@@ -208,7 +208,7 @@ class Reduction:
         stage = self.net.places[place].stage
         others = [other for other in self.stages[stage] if other != place and other in self.tokens] if stage else []
         own = ways(place) if others else None
-        return self._replace_all([other for other in others if own and ways(other) == own], {place: 1})
+        return self._merge_all([other for other in others if own and ways(other) == own], {place: 1})
 
     # Results
 
