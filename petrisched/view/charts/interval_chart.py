@@ -1,4 +1,4 @@
-"""Throughputs with their intervals as plain SVG, which stretches to any width and needs no Matplotlib."""
+"""Throughputs or costs with their intervals as plain SVG, which stretches to any width and needs no Matplotlib."""
 
 from __future__ import annotations
 
@@ -10,7 +10,9 @@ from petrisched.view.reports.markup import Content, Html, tag
 _MOST_STEPS = 5
 
 
-def interval_chart(values: Mapping[str, tuple[float, float]], best: str, limit: float | None) -> Html:
+def interval_chart(
+    values: Mapping[str, tuple[float, float]], best: str, limit: float | None, noun: str = "throughput"
+) -> Html:
     """`values` are middles and half-widths by name. `limit` is f*, if there is one."""
     limits = [] if limit is None else [limit]
     ends = [*limits, *(middle + sign * half for middle, half in values.values() for sign in (-1, 1))]
@@ -32,7 +34,7 @@ def interval_chart(values: Mapping[str, tuple[float, float]], best: str, limit: 
         behind = [*(upright("tick", tick) for tick in ticks), *(upright("limit", at) for at in limits)]
         rows += [tag("span", name), tag("svg", behind, tag("g.best" if name == best else "g", mark))]
     rows += [tag("span"), tag("svg", (tag("text", f"{tick:.6g}", x=x(tick), y=16) for tick in ticks))]
-    return tag("div.intervals", rows, role="img", aria_label="The throughput of each policy, as in the table")
+    return tag("div.intervals", rows, role="img", aria_label=f"The {noun} of each policy, as in the table")
 
 
 def _ticks(low: float, high: float) -> list[float]:

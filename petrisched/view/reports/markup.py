@@ -48,7 +48,7 @@ def key_figures(*figures: tuple[str, str, str]) -> Html:
     return tag("dl.figures", cards)
 
 
-def grid(header: Sequence[str], rows: Iterable[Sequence[Content]], numbers: Iterable[int] = ()) -> Html:
+def grid(header: Sequence[Content], rows: Iterable[Sequence[Content]], numbers: Iterable[int] = ()) -> Html:
     """A table. `numbers` are the columns to align on the right."""
     kinds = dict.fromkeys(numbers, ".number")
     head = tag("tr", (tag(f"th{kinds.get(k, '')}", title) for k, title in enumerate(header)))
@@ -56,7 +56,7 @@ def grid(header: Sequence[str], rows: Iterable[Sequence[Content]], numbers: Iter
     return tag("div.scroll", tag("table", tag("thead", head), tag("tbody", body)))
 
 
-def short_grid(header: Sequence[str], rows: Sequence[Sequence[Content]], numbers: Sequence[int] = ()) -> Html:
+def short_grid(header: Sequence[Content], rows: Sequence[Sequence[Content]], numbers: Sequence[int] = ()) -> Html:
     """A table whose later rows are folded away if there are many."""
     if len(rows) <= _MOST_ROWS + 2:
         return grid(header, rows, numbers)

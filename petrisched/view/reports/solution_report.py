@@ -1,21 +1,23 @@
-"""The report on a `Solution`: the answer, the bottleneck, the monitors, the net and the policies."""
+"""The report on a `Solution`: the answer, the bottleneck, the measures, the monitors, the net and the policies."""
 
 from __future__ import annotations
 
 import math
 from collections import defaultdict
 from contextlib import suppress
+from functools import cached_property
 
 from petrisched._support.text import counted
 from petrisched.deadlock import Wording, joined
 from petrisched.errors import LimitError, StructureError
 from petrisched.fluid import Bottleneck, FluidBound
-from petrisched.jobs import Solution, optimum_of, reference_of
+from petrisched.jobs import Solution, is_optimal, optimum_of, ranking_of, reference_of
 from petrisched.net import Place, Role
-from petrisched.policies import Evaluation, description_of, traits_of
-from petrisched.structure import output_weights, processes
+from petrisched.policies import Evaluation, description_of
+from petrisched.structure import accounts, output_weights, processes
 from petrisched.view.charts.interval_chart import interval_chart
 from petrisched.view.nets.pictures import draw
+from petrisched.view.reports.figures import digits, error_of, shown, within
 from petrisched.view.reports.markup import (
     Content,
     Html,
@@ -28,6 +30,7 @@ from petrisched.view.reports.markup import (
     svg_size,
     tag,
 )
+from petrisched.view.reports.performance_report import products_section, resources_section
 
 _MOST_NAMES = 6
 _WIDEST_PICTURE = 1270
@@ -36,13 +39,16 @@ _DOUBTS = {
     "drifting": "had not settled, so its interval may miss the long-run value",
     "unstable": "was stopped, because parts pile up without end under it",
 }
+_REFERENCES = {"optimal": "optimal", "fluid_bound": "f*", "best": "the best"}
 _UNITS = {"server": "server", "buffer": "slot", "resource": "unit"}
 
 
 def solution_sections(solution: Solution) -> Content:
     story = _Story(solution)
     bottleneck = story.bottleneck(solution.bound) if solution.bound else None
-    return [story.answer(), bottleneck, story.monitors(), story.drawing(), story.policies()]
+    performance = solution.evaluations[story.best].performance
+    measures = [each(performance, story.best) for each in (resources_section, products_section) if performance]
+    return [story.answer(), bottleneck, measures, story.monitors(), story.drawing(), story.policies()]
 
 
 class _Story:
@@ -51,41 +57,47 @@ class _Story:
         self.evaluations, self.words = solution.evaluations, Wording(solution.net)
         self.is_exponential = not self.net.arrays.non_exponential
         self.optimum, self.has_formulas = optimum_of(solution), bool(self.net.arrays.dependent.any())
-        # A simulated figure can lie above the optimum by chance, which does not make its policy the better one.
-        self.ranked = sorted(self.evaluations, key=lambda n: (not self.is_optimal(n), -self.evaluations[n].throughput))
+        self.ranked, self.objective = ranking_of(solution), solution.objective
+        self.is_cost = self.objective == "cost"
         self.best = self.ranked[0]
         self.counts_parts = set(output_weights(self.net).tolist()) <= {0, 1}
         self.unit = "parts" if self.counts_parts else "units of value"
 
-    def is_optimal(self, name: str) -> bool:
-        policy = self.solution.policies[name]
-        same_freedom = getattr(policy, "idling", None) == self.solution.idling
-        return traits_of(policy).is_optimal and same_freedom and self.is_exponential
-
-    @property
-    def limit_or_best(self) -> float:
-        return self.bound.flow if self.bound else reference_of(self.solution)
-
     def loss(self, name: str) -> str:
-        evaluation, reference = self.evaluations[name], self.optimum or self.limit_or_best
-        loss = 1 - evaluation.throughput / reference if reference else 0.0
+        evaluation, reference = self.evaluations[name], reference_of(self.solution)
+        if not math.isfinite(loss := self.solution.loss(name)):
+            return "without end" if evaluation.unstable else "undefined"
         if evaluation.simulation is None or not reference:
             return f"{round(loss, 4) + 0.0:.2%}"
-        return f"{_within(100 * loss, 100 * evaluation.error / reference)}%"
+        return f"{within(100 * loss, 100 * error_of(evaluation, self.objective) / reference)}%"
 
     def answer(self) -> Content:
         best, net = self.evaluations[self.best], self.net
         sizes = counted(len(net.places), "place"), counted(len(net.transitions), "transition")
-        name, made = tag("strong", self.best), tag("strong", f"{_shown(best)} {self.unit} per unit of time")
-        if self.is_optimal(self.best):
+        name, made = tag("strong", self.best), tag("strong", f"{shown(best)} {self.unit} per unit of time")
+        if best.unstable:
+            lead = ["Under every policy that was tried, ", tag("strong", "parts pile up without end"), "."]
+        elif self.is_cost:
+            cost = tag("strong", f"{shown(best, 'cost')} per unit of time")
+            if is_optimal(self.solution, self.best):
+                lead = ["The best policy, ", name, ", costs ", cost, "."]
+            elif len(self.ranked) > 1:
+                lead = [f"Of the {len(self.ranked)} policies tried, ", name, " costs the least: ", cost, "."]
+            else:
+                lead = ["The policy ", name, " costs ", cost, "."]
+        elif is_optimal(self.solution, self.best):
             lead = ["The best policy, ", name, ", makes ", made, "."]
         else:
             which = f"Of the {len(self.ranked)} policies tried, " if len(self.ranked) > 1 else "The policy "
             lead = [which, name, " makes the most: " if len(self.ranked) > 1 else " makes ", made, "."]
-        figures = [("Throughput", _shown(best), f"{self.unit} per unit of time; {_trust(best)}")]
-        if best.throughput > best.error:
+        figures = [("Cost", shown(best, "cost"), "of holding the parts, per unit of time")] * self.is_cost
+        figures.append(("Throughput", shown(best), f"{self.unit} per unit of time; {_trust(best)}"))
+        if best.performance or best.unstable:
+            figures.append(("Work in process", shown(best, "wip"), "the mean number of parts in the plant (WIP)"))
+            figures.append(("Flow time", shown(best, "flow_time"), "the mean time in the plant for a finished part"))
+        if best.throughput > best.error and not self.is_cost:
             low, high = (1 / (best.throughput + sign * best.error) for sign in (1, -1))
-            cycle = _within(1 / best.throughput, (high - low) / 2) if best.simulation else _digits(1 / best.throughput)
+            cycle = within(1 / best.throughput, (high - low) / 2) if best.simulation else digits(1 / best.throughput)
             meaning = "between finished parts" if self.counts_parts else "for a unit of value"
             figures.append(("Cycle time", cycle, f"the mean time {meaning}, from the throughput"))
         figures.append(self.distance())
@@ -94,7 +106,7 @@ class _Story:
             for name in self.ranked
             if (doubt := _doubt(self.evaluations[name]))
         ]
-        about = tag("p.about", f"Throughput and deadlock control · {joined(sizes)}")
+        about = tag("p.about", f"{self.objective.capitalize()} and deadlock control · {joined(sizes)}")
         return [
             about,
             tag("p.answer", lead),
@@ -108,19 +120,31 @@ class _Story:
     def premises(self) -> str:
         times = "exponential, or made of exponential phases" if self.is_exponential else "as the model gives them"
         idling = "may hold" if self.solution.idling else "never hold"
-        supply = "the formulas in the net hold" if self.has_formulas else "new parts never run out"
+        supply = "a part counts from its arrival" if self.arrivals else "new parts never run out"
+        supply = "the formulas in the net hold" if self.has_formulas else supply
         return (
             f"These are long-run means. Times are {times}, and {supply}."
             f" Policies obey the monitors, and otherwise {idling} a part back on purpose."
         )
 
+    @cached_property
+    def arrivals(self) -> set[str]:
+        try:
+            return {self.net.transition_names[index] for index in accounts(self.net).arrivals}
+        except StructureError:
+            return set()
+
     def distance(self) -> tuple[str, str, str]:
-        if self.bound is None:
-            if self.is_optimal(self.best):
-                return "Distance from the optimum", "none", "no policy makes more"
+        if self.bound is None or self.is_cost:
+            if is_optimal(self.solution, self.best):
+                return (
+                    "Distance from the optimum",
+                    "none",
+                    f"no policy {'costs less' if self.is_cost else 'makes more'}",
+                )
             return "Distance from the optimum", "unknown", "neither the optimum nor a limit on it was computed"
         limit = f"f* = {self.bound.flow:.4g}"
-        if self.is_optimal(self.best) and self.bound.flow:
+        if is_optimal(self.solution, self.best) and self.bound.flow:
             share = self.evaluations[self.best].throughput / self.bound.flow
             return "Distance from the optimum", "none", f"{share:.1%} of the bottleneck's limit, {limit}"
         if self.optimum:
@@ -130,8 +154,13 @@ class _Story:
     def ties(self) -> Content:
         best = self.evaluations[self.best]
         others = ((name, self.evaluations[name]) for name in self.ranked[1:])
-        slack = best.error + 1e-7 * abs(best.throughput)
-        tied = [name for name, other in others if best.throughput - other.throughput <= slack + other.error]
+        sign, slack = -1 if self.is_cost else 1, error_of(best, self.objective) + 1e-7 * abs(best.value)
+        tied = [
+            name
+            for name, other in others
+            if math.isfinite(other.value) and not other.unstable
+            if sign * (best.value - other.value) <= slack + error_of(other, self.objective)
+        ]
         verb = "does" if len(tied) == 1 else "do"
         return tag("p", f"Within the precision of these figures, {joined(tied)} {verb} as well.") if tied else None
 
@@ -142,9 +171,12 @@ class _Story:
         lead: Content
         if not found:
             lead = f"Even if no part ever waited, the plant could not exceed {limit}."
+        elif {each.name for each in found} <= self.arrivals:
+            lead = ["The ", tag("strong", "arrivals"), f" set the pace: even if none is lost, they allow {limit}."]
         elif len(found) == 1:
             (one,) = found
-            gain = f"One more {_UNITS.get(one.kind, 'token')} there raises that limit by at most {one.price:.3g}."
+            unit = _UNITS.get(one.kind, "unit" if self.words.roles.get(one.name) == Role.RESOURCE else "token")
+            gain = f"One more {unit} there raises that limit by at most {one.price:.3g}."
             lead = ["The bottleneck is ", names, f"{self.users(one)}. Used to the full, it allows {limit}. {gain}"]
         else:
             gain = "Where they tie, the limit rises only when all of them are eased."
@@ -249,26 +281,42 @@ class _Story:
 
     def policies(self) -> Html:
         rows, trusted = [], defaultdict(list)
+        known = [each.performance for each in self.evaluations.values() if each.performance]
+        columns = {"throughput": "Throughput"} | ({"wip": "WIP", "flow_time": "Flow time"} if known else {})
+        if self.is_cost or any(not math.isclose(each.cost, each.wip) for each in known):
+            columns["cost"] = "Cost"
         for name in self.ranked:
             evaluation, how = self.evaluations[name], description_of(self.solution.policies[name])
             trusted[_trust(evaluation)].append(name)
-            rows.append([[tag("strong", name), tag("div.note", how)], _shown(evaluation), self.loss(name)])
+            rows.append(
+                [
+                    [tag("strong", name), tag("div.note", how)],
+                    *(shown(evaluation, key) for key in columns),
+                    self.loss(name),
+                ]
+            )
         trust = " ".join(
             f"{'All' if len(trusted) == 1 else f'For {joined(own)}'}: {how}." for how, own in trusted.items()
         )
-        reference = "optimal" if self.optimum else "f*" if self.bound else "the best"
-        header = "Policy", "Throughput", f"Below {reference}"
-        values = {name: (self.evaluations[name].throughput, self.evaluations[name].error) for name in self.ranked}
-        key = "Dots are throughputs, and whiskers their intervals." + " The dashed line is the limit f*." * bool(
-            self.bound
+        header = (
+            "Policy",
+            *columns.values(),
+            f"{'Above' if self.is_cost else 'Below'} {_REFERENCES[self.solution.reference]}",
         )
+        values = {
+            name: (self.evaluations[name].value, error_of(self.evaluations[name], self.objective))
+            for name in self.ranked
+        }
+        values = {name: pair for name, pair in values.items() if math.isfinite(sum(pair))}
+        limit = self.bound.flow if self.bound and not self.is_cost else None
+        key = f"Dots are {self.objective}s, and whiskers their intervals."
+        key += " The dashed line is the limit f*." * (limit is not None)
         return section(
             "Policies",
             tag("p", "A policy decides which part goes next."),
-            tag("div.policies", grid(header, rows, (1, 2))),
+            tag("div.policies", grid(header, rows, range(1, len(header)))),
             tag("p.note", trust),
-            interval_chart(values, self.best, self.bound.flow if self.bound else None),
-            tag("p.note", key),
+            [interval_chart(values, self.best, limit, self.objective), tag("p.note", key)] if values else None,
             tag("p.note", " ".join(self.solution.notes)) if self.solution.notes else None,
         )
 
@@ -276,20 +324,6 @@ class _Story:
 def _some(names: list[str]) -> str:
     rest = len(names) - _MOST_NAMES
     return joined([*names[:_MOST_NAMES], f"{rest:,} more"] if rest > 1 else names)
-
-
-def _within(value: float, error: float) -> str:
-    """To the two leading digits of the error."""
-    decimals = min(max(1 - math.floor(math.log10(error)), 0), 12) if error > 0 else 4
-    return f"{value:.{decimals}f} ± {error:.{decimals}f}"
-
-
-def _digits(value: float) -> str:
-    return f"{value:#.4g}" if abs(value) < 999 else f"{value:,.0f}"
-
-
-def _shown(evaluation: Evaluation) -> str:
-    return _within(evaluation.throughput, evaluation.error) if evaluation.simulation else _digits(evaluation.throughput)
 
 
 def _doubt(evaluation: Evaluation) -> str | None:

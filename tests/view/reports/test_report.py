@@ -102,6 +102,28 @@ def test_the_optimum_of_exponential_times_is_no_optimum_for_others(cell):
     assert "Below the limit f*" in page(solution).words
 
 
+def test_the_least_cost_is_told_with_the_resources_and_the_products():
+    """One server, and room for one part of each product. If A preempts, it is there 0.5 of the time, and B 0.7."""
+    stage = [ps.Stage(use="mill", time=1)]
+    products = {name: ps.Product(stage, arrivals=1, limit=1, cost=cost) for name, cost in (("A", 5), ("B", 1))}
+    read = page(ps.solve(ps.System(products, 1, preemptive="mill"), ["optimal"], objective="cost"))
+    assert all(words in read.words for words in ("optimal, costs 3.200 per", "no policy costs less", "Above optimal"))
+    assert ["mill", "80.0%", "20.0%", ""] in read.rows
+    assert ["B", "0.3000", "0.7000", "2.333", "0.7000"] in read.rows
+    assert read.rows[-1][1:] == ["0.8000", "1.200", "1.500", "3.200", "0.00%"]
+    assert "a part counts from its arrival" in read.words
+
+
+def test_a_policy_whose_queues_grow_gets_no_mean(cell):
+    solution = ps.solve(cell, ["lbfs", "fbfs"], evaluate="simulate", precision=0.1, objective="cost")
+    stable, other = solution.evaluations.values()
+    unstable = replace(other, performance=None, simulation=replace(other.simulation, growing=("wait2",)))
+    read = page(replace(solution, evaluations={"fbfs": unstable, "lbfs": stable}))
+    assert "lbfs costs the least" in read.words
+    assert read.rows[-1][2:] == ["no mean", "no mean", "no mean", "without end"]
+    assert "parts pile up without end" in page(replace(solution, evaluations={"fbfs": unstable})).words
+
+
 def test_a_plan_gives_its_gap_its_bottleneck_and_its_times(plan):
     read = page(plan)
     for words in ("makespan of 10", "at most 20%", "resource is M2. It works for 70%", "blocked longest, for 4 (40%)"):
