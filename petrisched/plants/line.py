@@ -123,8 +123,8 @@ class Line(Plant):
             "name": name_of(name, "name: the line's name"),
         }
         vars(self).update(fields)
-        features = {"arrivals": arrivals, "limit": limit, "cost": cost, "failures": failures, "setups": setups}
-        features |= {"preemptive": preemptive, "batch": batch, "setup": setup}
+        features: dict[str, Any] = {"arrivals": arrivals, "limit": limit, "cost": cost, "failures": failures}
+        features |= {"setups": setups, "preemptive": preemptive, "batch": batch, "setup": setup}
         vars(self).update(checked_features(stations, self.buffers, features))
         if self.constraints:
             self.to_system()  # which checks them
@@ -151,7 +151,8 @@ class Line(Plant):
         >>> Line(["A", "B"], [1, 2], "unlimited", limit=3).replace(limit=5).limit
         5
         """
-        return Line(**vars(self) | ({"times": None} if "rates" in changes else {}) | changes)
+        unset: dict[str, Any] = {"times": None} if "rates" in changes else {}
+        return Line(**vars(self) | unset | changes)
 
     def to_system(self) -> System:
         """The same line as a system of one product, whose stages hold `W.slots` and use `W.servers` of a station W.

@@ -34,7 +34,7 @@ def net_graph(net: Net, marking: style.Contents) -> graphviz.Digraph:
     for resource, places in style.families(net).items():
         for place in places if resource else ():
             inks[place.name] = inks[str(resource)]
-            looks[place] |= {key: looks[net[resource]][key] for key in ("color", "fillcolor")}
+            looks[place] |= {key: looks[net[str(resource)]][key] for key in ("color", "fillcolor")}
     looks |= {transition: style.transition_look(transition) for transition in net.transitions}
     arcs, detours = [], {arc.transition for arc in net.arcs if roles[arc.place] == Role.SETUP}
     for number, arc in enumerate(net.arcs):

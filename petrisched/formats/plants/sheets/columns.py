@@ -77,7 +77,7 @@ def clarified(rows: list[SheetRow]) -> list[SheetRow]:
 
 def warn_of_units(rows: list[SheetRow], path: Path) -> None:
     """Failures are often kept in hours where operations are in minutes."""
-    titles = {}
+    titles: dict[str, str] = {}
     for title in (rows[0].titles[column] for column in _TIMES if column in rows[0].titles):
         for unit, words in _UNITS.items():
             if re.search(rf"[(\[/ ]({words})\.?\s*[)\]]", title, re.IGNORECASE):
