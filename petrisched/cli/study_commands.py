@@ -38,10 +38,10 @@ def _reply(dispatcher: "Dispatcher", line: str | None, number: int) -> dict[str,
             request = {"marking": request}
         if isinstance(request.get("id"), str | int):
             reply["id"] = request["id"]
-        if extra := sorted(request.keys() - {"id", "marking", "arrivals"}):
-            raise ModelError(f"unknown key {extra[0]!r}; choose from id, marking, arrivals")
+        if extra := sorted(request.keys() - {"id", "marking", "arrivals", "time"}):
+            raise ModelError(f"unknown key {extra[0]!r}; choose from id, marking, arrivals, time")
         with warnings.catch_warnings(record=True, action="always", category=UserWarning) as caught:
-            action = dispatcher.decide(request["marking"], request.get("arrivals"))
+            action = dispatcher.decide(request["marking"], request.get("arrivals"), time=request.get("time"))
         if caught:
             reply["warning"] = str(caught[0].message)
     except PetrischedError as error:

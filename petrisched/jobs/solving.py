@@ -7,7 +7,7 @@ import time
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Literal
 
 import numpy as np
@@ -24,6 +24,7 @@ from petrisched.policies import (
     Evaluation,
     OptimalPolicy,
     Policy,
+    RulePolicy,
     check_options,
     evaluate,
     make_policy,
@@ -293,13 +294,16 @@ class _Comparison:
         settings, traits = self.settings, traits_of(policy)
         if self.way != "simulate" and isinstance(policy, OptimalPolicy) and policy.process is self.built:
             return policy.evaluation
+        if waits := isinstance(policy, RulePolicy) and policy.idling and not self.idling:
+            self.notes.append(f"{label} idles on purpose, which the policies without idling may not.")
+        exactly = partial(evaluate, policy=policy, max_markings=self.max_markings)
         if self.way == "exact":
-            return evaluate(self.process, policy)
+            return exactly(self.net if waits else self.process)
         if self.way is None:
             if getattr(policy, "needs_arrivals", False):
                 self.notes.append(f"{label} is simulated, since it needs the order of arrival.")
             elif self.is_small and self.process.waiting_markings <= traits.exact_up_to:
-                return evaluate(self.process, policy)
+                return exactly(self.net if waits else self.process)
             elif self.is_small:
                 self.notes.append(f"{label} is simulated, since its exact throughput would take long.")
             if traits.solves_lps:
@@ -307,7 +311,7 @@ class _Comparison:
                 settings = replace(settings, replications=6, max_firings=firings)
         if len(self.net.transitions) > _LONG_TO_FILL:
             settings = replace(settings, replications=6)
-        return simulated_throughput(self.net, policy, self.idling, settings)
+        return simulated_throughput(self.net, policy, self.idling or waits, settings)
 
 
 def _cause(error: StructureError) -> str:
