@@ -7,6 +7,7 @@ import random
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
+from functools import partial
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -15,8 +16,9 @@ from petrisched._support.arrays import starts_of
 from petrisched._support.checks import finite, whole
 from petrisched._support.progress import report
 from petrisched._support.text import unknown
-from petrisched.errors import LimitError, ModelError
-from petrisched.markov import DecisionProcess
+from petrisched.errors import LimitError, ModelError, StructureError
+from petrisched.fluid import endless_arrivals
+from petrisched.markov import DecisionProcess, refuse_endless_arrivals
 from petrisched.net import Net, memoized
 from petrisched.policies.compiled.chooser import CompiledPolicy
 from petrisched.policies.compiled.features import forms_of
@@ -24,7 +26,7 @@ from petrisched.policies.compiled.preferences import parts_in, ranking
 from petrisched.policies.evaluation import evaluate
 from petrisched.policies.protocol import Traits
 from petrisched.policies.simulation import simulate
-from petrisched.structure import Operation, allocation, operations
+from petrisched.structure import Objective, Operation, Performance, allocation, checked_objective, operations
 
 MAX_DEFAULT_POPULATION = 40
 _EXACT_MARKINGS = 100_000
@@ -57,6 +59,8 @@ class GeneticPolicy(CompiledPolicy):
         The probability that each gene of a child is drawn anew.
     seed
         Fixes the random numbers.
+    objective
+        "throughput" or "cost".
 
     Attributes
     ----------
@@ -64,7 +68,7 @@ class GeneticPolicy(CompiledPolicy):
         For each station, and each count of the parts that wait or are in process there, the processing place of the
         stage to serve first.
     history
-        The best throughput of each generation.
+        The best throughput, or the least cost, of each generation.
 
     Examples
     --------
@@ -90,6 +94,7 @@ class GeneticPolicy(CompiledPolicy):
         crossover_rate: float = 0.9,
         mutation_rate: float = 0.3,
         seed: int = 0,
+        objective: Objective = "throughput",
     ) -> None:
         if crossover not in ("single-point", "two-point"):
             raise ModelError(unknown("crossover", crossover, ("single-point", "two-point")))
@@ -98,6 +103,7 @@ class GeneticPolicy(CompiledPolicy):
         if not all(0 <= finite(rate, "a rate") <= 1 for rate in (crossover_rate, mutation_rate)):
             raise ModelError("the rates of crossover and mutation are probabilities, from 0 to 1")
         super().__init__(net)
+        self.objective = checked_objective(objective)
         alleles = [len(station.operations) for station in _stations(self.net) for _ in range(station.levels)]
         if population is None:
             population = max(10, min(math.prod(alleles) // 100, MAX_DEFAULT_POPULATION))
@@ -106,23 +112,38 @@ class GeneticPolicy(CompiledPolicy):
             alleles, crossover == "two-point", crossover_rate, mutation_rate, whole(seed, "the seed")
         )
         measure = self._fitness(fitness, seed)
-        best, self.history = algorithm.evolve(size + size % 2, lambda genes: measure(self._express(genes)))
+        best, history = algorithm.evolve(size + size % 2, lambda genes: measure(self._express(genes)))
+        self.history = tuple(-each if objective == "cost" else each for each in history if math.isfinite(each))
+        if not self.history:
+            raise StructureError(f"no chromosome gave net {net.name!r} a mean cost; use the learned policy, or a rule")
         self._express(best)
 
     def _fitness(self, way: str | None, seed: int) -> Callable[[Self], float]:
+        """The throughput, or the cost negated."""
         if way == "exact":
-            process = DecisionProcess(self.net)
-            return lambda policy: evaluate(process, policy).throughput
-        if way is None:
+            refuse_endless_arrivals(self.net)
+            return partial(self._exact_fitness, DecisionProcess(self.net))
+        if way is None and not endless_arrivals(self.net):
             with suppress(LimitError):
-                process = DecisionProcess(self.net, max_markings=_EXACT_MARKINGS)
-                return lambda policy: evaluate(process, policy).throughput
+                return partial(self._exact_fitness, DecisionProcess(self.net, max_markings=_EXACT_MARKINGS))
         every = operations(self.net).all
         # With every station busy, this long a run makes the number of firings.
         time = _SIMULATED_FIRINGS / 4 / 3 / len(_stations(self.net)) * float(np.mean([op.time for op in every]))
-        return lambda policy: float(
-            simulate(self.net, policy, percentiles=(), time=time, replications=4, seed=seed).output or 0
-        )
+
+        def simulated(policy: Self) -> float:
+            run = simulate(self.net, policy, percentiles=(), time=time, replications=4, seed=seed)
+            return self._score(run.output or 0, run.performance)
+
+        return simulated
+
+    def _exact_fitness(self, process: DecisionProcess, policy: Self) -> float:
+        found = evaluate(process, policy)
+        return self._score(found.throughput, found.performance)
+
+    def _score(self, throughput: float, performance: Performance | None) -> float:
+        if self.objective == "throughput":
+            return float(throughput)
+        return -math.inf if performance is None else -float(performance.cost)
 
     def _express(self, genes: Genes) -> Self:
         every, remaining = operations(self.net).all, iter(genes)
@@ -143,7 +164,7 @@ class GeneticPolicy(CompiledPolicy):
         return self
 
     def to_data(self) -> dict[str, Any]:
-        return {"chromosome": self.chromosome, "history": self.history}
+        return {"chromosome": self.chromosome, "history": self.history, "objective": self.objective}
 
     @classmethod
     def from_data(cls, net: Net, data: Mapping[str, Any]) -> Self:
@@ -169,6 +190,7 @@ class GeneticPolicy(CompiledPolicy):
                 raise ModelError(f"the chromosome needs {station.levels} genes for {station.name!r}")
             genes += [names.index(name) for name in given]
         policy.history = tuple(map(float, data["history"]))
+        policy.objective = checked_objective(data.get("objective", "throughput"))
         return policy._express(tuple(genes))
 
 
@@ -226,7 +248,7 @@ class _GeneticAlgorithm:
         while True:
             population = sorted(population, key=fitness, reverse=True)[:size]
             history.append(fitness(population[0]))
-            if len(history) > _PATIENCE and history[-1] <= history[-1 - _PATIENCE] * (1 + 1e-9):
+            if len(history) > _PATIENCE and math.isclose(history[-1], history[-1 - _PATIENCE]):
                 return population[0], tuple(history)
             couples = zip(population[::2], population[1::2], strict=True)
             population += [self.mutated(child, self.mutating) for couple in couples for child in self.crossed(*couple)]

@@ -229,3 +229,13 @@ def test_every_policy_runs_on_batches_and_modes_and_is_saved(name, tmp_path):
 def test_a_bad_option_is_named(name, options, message):
     with pytest.raises(ps.ModelError, match=message):
         ps.make_policy(two_families(), name, **options)
+
+
+def test_solve_measures_a_rule_that_idles_and_genetic_breeds_for_cost():
+    net = one_machine([0.2, 0.2], [2, 1], [1, 3], preemptive=True, limit=2)
+    found = ps.solve(net, ["c-mu", "fbfs", "genetic"], objective="cost").evaluations
+    assert found["genetic"].performance.cost <= found["c-mu"].performance.cost + 1e-9 < found["fbfs"].performance.cost
+    net = two_families(limit=2)
+    solution = ps.solve(net, {"waits": {"kind": "least-batch", "size": 2}, "lbfs": "lbfs"})
+    assert solution.evaluations["waits"].throughput == pytest.approx(ps.evaluate(net, "least-batch").throughput)
+    assert solution.evaluations["waits"].performance.setup["M"] < solution.evaluations["lbfs"].performance.setup["M"]
