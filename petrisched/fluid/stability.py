@@ -7,7 +7,7 @@ import numpy as np
 from petrisched._support.arrays import Flags, Floats
 from petrisched._support.solvers import LinearProgram
 from petrisched._support.text import listing
-from petrisched.errors import ModelError, StructureError, UnstableError
+from petrisched.errors import ModelError, SolverError, StructureError, UnstableError
 from petrisched.fluid.workload import Loads, Workload, constant_incidence, unlimited_sources
 from petrisched.net import Deterministic, Net, memoized
 from petrisched.structure import accounts
@@ -84,6 +84,8 @@ def require_stable(net: Net) -> None:
     ------
     UnstableError
         If parts pile up under every policy. It names the resources at fault, or else where they pile up.
+    SolverError
+        If the rates lie too far apart for a verdict.
 
     Examples
     --------
@@ -129,7 +131,9 @@ def _instability(net: Net) -> UnstableError | None:
         return None
     workload = Workload(net, sources)
     if (loads := _loads(workload, _FULL)) is None:
-        return _unbalanced(workload, workload.growing(sources))
+        if not (growing := workload.growing(sources)).any():
+            raise SolverError(f"the loads of net {net.name!r} were not found: its rates lie too far apart")
+        return _unbalanced(workload, growing)
     if (at_fault := loads.forced & (loads.levels >= _FULL)).any():
         return _overloaded(workload, loads.levels, at_fault)
     # Random streams that must match exactly drift apart as a random walk does, so nearby rates must balance too.

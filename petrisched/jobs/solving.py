@@ -14,7 +14,7 @@ import numpy as np
 
 from petrisched._support.text import listing, unknown
 from petrisched.deadlock import SupervisedNet, supervise
-from petrisched.errors import LimitError, ModelError, StructureError
+from petrisched.errors import LimitError, ModelError, SolverError, StructureError
 from petrisched.fluid import FluidBound, endless_arrivals, fluid_bound, require_stable
 from petrisched.jobs.solution import Solution
 from petrisched.markov import DecisionProcess, probability_text, refuse_endless_arrivals
@@ -116,11 +116,16 @@ def solve(
         raise timeless_trap(plant, start, [])
     if objective == "cost":
         accounts(plant)  # without parts there is no cost
-    require_stable(plant)
+    _check_loads(plant)
     net = supervise(plant, constraints)
     if len(net.places) > len(plant.places):
-        require_stable(net)
+        _check_loads(net)
     return _Comparison(net, idling, evaluate, objective, settings, max_markings).run(wanted)
+
+
+def _check_loads(net: Net) -> None:
+    with suppress(SolverError):  # without a verdict, the simulations still watch for growth
+        require_stable(net)
 
 
 def _checked_entries(policies: Iterable[str] | Mapping[str, str | Entry] | None) -> dict[str, Entry]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from petrisched._support.text import listing
-from petrisched.errors import UnboundedError, UnstableError
+from petrisched.errors import SolverError, UnboundedError, UnstableError
 from petrisched.fluid import endless_arrivals, require_stable
 from petrisched.net import IF_IGNORED, Net, fixed_times
 from petrisched.states import explore_part
@@ -29,6 +29,8 @@ def refuse_endless_arrivals(net: Net) -> None:
         error = found
     try:
         require_stable(net)
+    except SolverError:
+        pass  # it is unbounded whatever its loads
     except UnstableError as cause:
         message = f"{cause}. It is unbounded, so the exact methods need such a limit in any case"
         error = UnstableAndUnboundedError(message, cause.resources, cause.load)
