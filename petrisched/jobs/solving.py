@@ -261,7 +261,7 @@ class _Comparison:
         """The policies to compare when none is asked for."""
         try:
             operations(self.net)
-            rules = ["fbfs", "lbfs"]
+            rules = ["c-mu", "fbfs", "lbfs"] if self.objective == "cost" else ["fbfs", "lbfs"]
         except StructureError as error:
             rules = []
             if self.has_formulas:

@@ -71,6 +71,8 @@ class Performance:
 
     def __repr__(self) -> str:
         def shown(values: Mapping[str, float], errors: Mapping[str, float], key: str) -> str:
+            if math.isnan(values[key]):
+                return "undefined"
             return f"{values[key]:.6g}" if self.confidence is None else f"{values[key]:.4g} ± {errors[key]:.2g}"
 
         columns = ("throughput", "wip", "flow_time", *["lost"] * bool(self.lost or self.errors["lost"]))

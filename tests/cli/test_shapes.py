@@ -117,6 +117,7 @@ BY_STAGES = f"layout bands|policy (fluid-delay|learned|ndp|genetic|{'|'.join(RUL
 # The commands, words of the message, and what must be true of the net.
 REFUSALS = [
     (TIMED, "has no timed transition", lambda f: not f.timed),
+    (TIMED, "is unstable:", lambda f: f.graph is None),
     (TIMED, "timeless trap", lambda f: f.may_take_no_time),
     (
         "control|states|steady|transient|simulate|relax|solve|decide",

@@ -127,7 +127,7 @@ def test_a_saved_policy_keeps_its_objective(tmp_path):
 
 
 def test_solve_compares_costs_and_says_what_is_cheap():
-    solution = ps.solve(two_classes(False, 2), ["lbfs", "fbfs", "optimal"], objective="cost")
+    solution = ps.solve(two_classes(False, 2), ["lbfs", "c-mu", "optimal"], objective="cost")
     entries = json.loads(json.dumps(solution.to_dict(), allow_nan=False))["policies"]
     assert all(entry["cost"] >= entries["optimal"]["cost"] - 1e-7 for entry in entries.values())
     assert all(0 < entry["errors"]["wip"] < 1e-6 < entry["utilization"]["M"] for entry in entries.values())
@@ -139,7 +139,7 @@ def test_solve_compares_costs_and_says_what_is_cheap():
 
 
 def test_a_study_of_costs():
-    study = ps.Study({"two": two_classes(False, 3)}, ["optimal", "fbfs", "lbfs"], objective="cost")
+    study = ps.Study({"two": two_classes(True, 3)}, ["optimal", "fbfs", "lbfs"], objective="cost")
     best, *others = (result := ps.run_study(study, workers=0)).rows
     assert [row["loss_percent"] for row in others] == pytest.approx(
         [100 * (row["cost"] / best["cost"] - 1) for row in others]
