@@ -35,7 +35,7 @@ def wants_reducing(net: Net) -> bool:
 
 def design_by_reduction(net: Net, max_states: int, fewest: bool) -> Design | None:
     """None if the rules do not apply to the net, or leave it as it is."""
-    if (reduction := _reduce(net)) is None or len(reduction.moves) == len(net.transitions):
+    if (reduction := _reduction_of(net)) is None or len(reduction.moves) == len(net.transitions):
         return None
     if not reduction.moves:
         return none_needed()
@@ -47,7 +47,7 @@ def design_by_reduction(net: Net, max_states: int, fewest: bool) -> Design | Non
     return Design(constraints, replace(design.supervision, fewest=design.supervision.fewest and len(constraints) == 1))
 
 
-def _reduce(net: Net) -> Reduction | None:
+def _reduction_of(net: Net) -> Reduction | None:
     arrays = net.arrays
     has_tests = (arrays.most < NO_LIMIT).any() or (arrays.least > arrays.taken).any()
     if has_tests or arrays.dependent.any() or arrays.priority.max(initial=0) > 1:
