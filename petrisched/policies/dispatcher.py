@@ -123,7 +123,7 @@ class Dispatcher:
             return whole
         tokens, last, places = whole.to_array(), self._last.to_array(), allocation(self.net).places
         events = np.flatnonzero(arrays.timed & arrays.enabled(last, priorities=False))
-        for expected in (arrays.after(last, event) for event in ([], *events[:, None].tolist())):
+        for expected in (last, *(arrays.after(last, [event]) for event in events.tolist())):
             if (expected[places] == tokens[places]).all():
                 families = {name: int(expected[place]) for name, place in self._families.items()}
                 return complete_marking(self.net, {str(place): whole[str(place)] for place in marking} | families)

@@ -65,8 +65,8 @@ class Allocation:
     ratios: Ints
     resources: Mapping[int, Resource]
     held: Mapping[int, Bundle]
-    sources: Sequence[Vector]
-    targets: Sequence[Vector]
+    sources: list[Vector]
+    targets: list[Vector]
 
 
 def allocation(net: Net) -> Allocation:
@@ -140,12 +140,12 @@ def _parts(net: Net, roles: Sequence[Role | None], process: Sequence[int], effec
         if all(roles[place] in _STOPPAGES and places[place].parts is None for place in group):
             for place in group:
                 parts[place] = 0
-    ratios = defaultdict(list)
+    ratios = defaultdict[int, list[tuple[int, Fraction | int]]](list)
     for (here, taken), (there, given) in (move.items() for move in moves if len(move) == 2):
         if taken * given < 0 and places[here].product == places[there].product:
             ratio = 1 if taken == -given else Fraction(-taken, given)
             ratios[here].append((there, ratio))
-            ratios[there].append((here, 1 if ratio == 1 else 1 / ratio))
+            ratios[there].append((here, 1 if taken == -given else Fraction(-given, taken)))
     seen = set[int]()
     for first in (place for place in process if parts[place] and place not in seen):
         sizes: dict[int, Fraction | int] = {first: 1}
@@ -169,7 +169,8 @@ def _resources(
 ) -> tuple[dict[int, Resource], dict[int, Bundle]]:
     shared = (Role.RESOURCE, Role.MONITOR, Role.IDLE, Role.FAMILY)
     resource_of = {place: place for place, role in enumerate(roles) if role in shared}
-    modes, first, owners = [k for k in resource_of if roles[k] == Role.FAMILY], dict[int, int](), {}
+    modes = [place for place in resource_of if roles[place] == Role.FAMILY]
+    first, owners = dict[int, int](), dict[int, int]()
     for place in modes:
         if (owner := named_resource(net, place)) is not None:
             resource_of[place] = first.setdefault(owner, place)

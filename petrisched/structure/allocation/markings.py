@@ -63,7 +63,9 @@ def complete_marking(net: Net, parts: MarkingLike) -> Marking:
     for place in net.places:
         if found.roles[place.index] in _UNDETERMINED and not found.parts[place.index] and place.name not in named:
             tokens[place.index] = start[place.name]
-    for monitor in (m for m in net.monitors if m.index not in found.resources and m.constraint is not None):
+    for monitor in net.monitors:
+        if monitor.index in found.resources or monitor.constraint is None:
+            continue
         weights = monitor.constraint.weights.items()
         growth = sum(int(str(weight)) * (tokens[net.place_index[str(k)]] - start[str(k)]) for k, weight in weights)
         if growth > start[monitor.name]:

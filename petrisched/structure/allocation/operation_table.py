@@ -190,7 +190,8 @@ class _Reader:
         """For a place in which an operation begins, the change-overs without a part to the family that it needs."""
         found = self.found
         lone = {p for p in found.places.tolist() if self.roles[p] == Role.SETUP and not found.parts[p]}
-        earlier, needed, arrays = defaultdict(list), defaultdict(list), self.net.arrays
+        earlier, needed = defaultdict[int, list[int]](list), defaultdict[int, list[int]](list)
+        arrays = self.net.arrays
         for effect in incidence_rows(self.net, transposed=True) if lone else ():
             for place in (p for p, n in effect.items() if n > 0 and (p in lone or self.roles[p] == Role.FAMILY)):
                 earlier[place] += [other for other, change in effect.items() if change < 0 and other in lone]
