@@ -258,8 +258,10 @@ def proceed(state: State, formulas: Formulas | None) -> int:
         elif status.faults:
             return FAULT
         else:
-            if status.since_rebuild > 1000 + len(wheel) and status.now > status.origin:
-                rebuild_agenda(status, clocks, wheel, heap, status.since_rebuild / (status.now - status.origin))
+            # Slots that are far too short count too, since each empty one is visited.
+            if status.since_rebuild + (status.slot >> 4) > 1000 + len(wheel) and status.now > status.origin:
+                pace = max(status.since_rebuild, 1) / (status.now - status.origin)
+                rebuild_agenda(status, clocks, wheel, heap, pace)
                 status.since_rebuild = 0
             clock = earliest_clock(status, clocks, wheel, heap)
             time = math.inf if clock == NONE else clocks[clock].time
