@@ -80,7 +80,8 @@ def simulate(
     Raises
     ------
     UnstableError
-        If a resource cannot keep up with the arrivals. With a `time`, the result says so and has no `performance`.
+        If a resource cannot keep up with the arrivals. With a `time`, or if no place names a `product`, the result's
+        `notes` say so instead, and it has no `performance`.
 
     Examples
     --------
@@ -98,12 +99,15 @@ def simulate(
     places = [str(distributions)] if isinstance(distributions, str | Place) else list(map(str, distributions))
     asked = named_measures(net, measures)
     if overload := _overload(net):
-        if time is None:
+        if time is None and any(place.product for place in net.places):
             raise overload
         settings = replace(settings, percentiles=())
     driver = None if policy is None else driver_for(net, as_policy(net, policy, idling, seed), idling)
     run = Experiment(net, driver, settings, named_predicates(probabilities), places, asked).perform()
-    return replace(run, performance=None, notes=(str(overload), *net.notes)) if overload else run
+    if not overload:
+        return run
+    status = "drifting" if run.status == "unstable" else run.status  # as released
+    return replace(run, status=status, performance=None, notes=(str(overload), *net.notes))
 
 
 def _overload(net: Net) -> UnstableError | None:

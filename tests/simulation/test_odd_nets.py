@@ -17,11 +17,9 @@ def one_server(units=1, stock=None, arrivals=None):
     return net
 
 
-def under(net, name, time=None):
+def under(net, name):
     options = {"events": 500, "rounds": 1} if name == "learned" else {}
-    return ps.simulate(
-        net, name and ps.make_policy(net, name, **options), time=time, max_firings=40_000, replications=4
-    )
+    return ps.simulate(net, name and ps.make_policy(net, name, **options), max_firings=40_000, replications=4)
 
 
 @pytest.mark.parametrize("net", [one_server(units=0), one_server(stock=3), ps.load_net("example:two-station")])
@@ -36,7 +34,7 @@ def test_a_deadlock_is_reported(net):
 
 def test_a_queue_without_bound_is_drifting_under_every_policy():
     for name in (None, *RULES, "learned"):
-        result = under(one_server(arrivals=2), name, time=1500)
+        result = under(one_server(arrivals=2), name)
         assert (result.status, result.deadlocked) == ("drifting", 0)
         assert result.output == pytest.approx(1, rel=0.1)
 

@@ -41,7 +41,7 @@ def test_it_stops_at_the_precision_asked_for():
 
 def test_it_says_when_it_is_not_precise_or_not_settled():
     assert ps.simulate(kanban(1), precision=1e-4, max_firings=200_000).status == "imprecise"
-    assert ps.simulate(queue(2, 1, room=10**6), max_firings=200_000).status == "drifting"
+    assert ps.simulate(queue(2, 1, room=None), max_firings=200_000).status == "drifting"
     with pytest.raises(ps.LimitError, match="max_firings"):
         ps.simulate(kanban(1), time=1e9, max_firings=100_000)
 

@@ -13,7 +13,6 @@ from models import random_line
 
 import petrisched as ps
 from petrisched.policies.rules import RULES
-from petrisched.simulation import Experiment, Settings
 from petrisched.simulation import run as runs
 
 
@@ -242,6 +241,6 @@ def test_an_overloaded_server_keeps_the_order_up_to_the_limit(monkeypatch):
     served = ps.simulate(net, policy, time=20_000, replications=4).throughput
     assert (served["end0_0"], served["end1_0"]) == pytest.approx((0.2, 0.4), rel=0.03)
     monkeypatch.setattr(runs, "MAX_WAITING", 100)
-    assert Experiment(net, policy._driver(), Settings(replications=4)).perform().status in ("drifting", "unstable")
+    assert ps.simulate(net, policy, replications=4).status == "drifting"
     with pytest.raises(ps.LimitError, match="over 100 parts wait"):
         ps.simulate(net, policy, time=100_000, replications=2)
