@@ -147,7 +147,7 @@ def _instability(net: Net) -> UnstableError | None:
 
 
 def _overloaded(workload: Workload, levels: Floats, at_fault: Flags) -> UnstableError:
-    ranked = sorted(np.flatnonzero(at_fault).tolist(), key=lambda pool: -round(levels[pool], 7))
+    ranked = sorted(np.flatnonzero(at_fault).tolist(), key=lambda pool: -round(float(levels[pool]), 7))
     names, highest = tuple(workload.pools[pool].name for pool in ranked), float(f"{levels[ranked[0]]:.8g}")
     loads = listing(f"{name} (load {levels[pool]:.4g})" for name, pool in zip(names, ranked, strict=True))
     return UnstableError(

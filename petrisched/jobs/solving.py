@@ -292,7 +292,7 @@ class _Comparison:
 
     def make(self, kind: str, **options: Any) -> Policy:
         source = self.process if traits_of(policy_class(kind)).needs_process else self.exponential
-        common = {"idling": self.idling, "seed": self.settings.seed, "objective": self.objective}
+        common: dict[str, Any] = {"idling": self.idling, "seed": self.settings.seed, "objective": self.objective}
         return make_policy(source, kind, **(common | options))
 
     def measure(self, label: str, policy: Policy) -> Evaluation:

@@ -56,7 +56,7 @@ class _Task:
         evaluation = solution.evaluations["policy"]
         if evaluation.unstable and solution.objective == "cost":
             return {"problem": "the policy is unstable: parts pile up without end, so it has no mean cost"}
-        measures = {}
+        measures: dict[str, Any] = {}
         if performance := evaluation.performance:
             data = performance.to_dict()
             errors = data.get("errors") or data["half_widths"]
