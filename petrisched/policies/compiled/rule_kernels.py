@@ -73,7 +73,10 @@ def wins_by_rule(preference: Preference, keys: Floats, parts: Ints, start: Ints,
     Then come the fewer change-overs, the fewer batches, and how far the parts have come.
     """
     lead, urgency = 0, (math.inf, math.inf, 0)
-    for row in range(len(preference.busy)):
+    busy, is_plain = preference.busy, len(preference.ranks.working.places) == 0
+    for row in range(len(busy)):
+        if is_plain and tokens[busy[row]] == rival[busy[row]]:
+            continue
         ours, theirs = _served(preference, row, tokens), _served(preference, row, rival)
         if ours != theirs:
             claim = _claim(preference, keys, parts, start, row, min(ours, theirs))
@@ -81,7 +84,7 @@ def wins_by_rule(preference: Preference, keys: Floats, parts: Ints, start: Ints,
                 lead, urgency = ours - theirs, claim
     if lead:
         return lead > 0
-    for form in range(2):
+    for form in range(0 if is_plain else 2):
         saved = setups_saved(preference, form, tokens, rival)
         if saved:
             return saved > 0

@@ -73,9 +73,11 @@ class Search(NamedTuple):
 @inner_kernel
 def first_enabled(search: Search) -> int:
     """Of the group's transitions that are not optional, which are listed by falling priority; -1 if there is none."""
+    immediate, unmet = search.immediate, search.unmet
+    # Unsigned, which spares the test for an index from the end.
     for k in range(search.progress[0].begin, search.progress[0].end):
-        number = search.immediate[k]
-        if not search.unmet[number] and not search.optional[number]:
+        number = immediate[np.uint64(k)]
+        if not unmet[np.uint64(number)] and not search.optional[number]:
             return int(number)
     return -1
 
@@ -154,8 +156,9 @@ def load(search: Search, tokens: Ints) -> None:
             unmet[watches[j].transition] += (watches[j].least > 0) | (watches[j].most < 0)
         for number in range(len(unmet)):
             progress.running += unmet[number] == 0 and search.transitions[number].priority == 0
+    present = search.tokens
     for place in range(len(tokens)):
-        if tokens[place] != search.tokens[place]:
+        if tokens[place] != present[place]:
             _set_tokens(search, place, tokens[place])
     _test_formulas(search, search.formulas)
 

@@ -185,10 +185,16 @@ def admit(table: Ints, moves: Moves, tokens: Ints, now: float) -> bool:
     moving = len(tokens)
     if moves.ticks[0]:
         table[0, _TICKETS] = int(now * moves.ticks[0])
-    for place in moves.places:
-        while table[1 + place, _COUNT] > tokens[place] * moves.sizes[place]:
-            _join(table, moving, _take(table, place, _FIRST))
-    for place in moves.places:
+    first, last = len(moves.places), 0
+    for k in range(len(moves.places)):
+        place = moves.places[k]
+        surplus = table[1 + place, _COUNT] - tokens[place] * moves.sizes[place]
+        if surplus:
+            first, last = min(first, k), k + 1
+            for _ in range(surplus):
+                _join(table, moving, _take(table, place, _FIRST))
+    for k in range(first, last):
+        place = moves.places[k]
         while table[1 + place, _COUNT] < tokens[place] * moves.sizes[place]:
             if not table[1 + moving, _COUNT] and not room_in(table, moving):
                 return False
