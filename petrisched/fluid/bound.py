@@ -115,7 +115,8 @@ def fluid_bound(net: Net, marking: FluidLike | None = None) -> FluidBound:
     Raises
     ------
     StructureError
-        If nothing counts as output or limits it, or a transition whose time is not exponential can be interrupted.
+        If nothing counts as output or limits it, or a time that is not exponential can be interrupted and does not
+        resume.
     SolverError
         If the flows lie too far apart for floats, and the net is too large for exact fractions.
 
@@ -153,12 +154,12 @@ def fluid_bound(net: Net, marking: FluidLike | None = None) -> FluidBound:
 
 
 def _require_no_restarts(net: Net) -> None:
-    """A time that is cut short and drawn again need not keep its mean, unless it is exponential."""
+    """A time that is cut short and drawn again need not keep its mean, unless it is exponential or resumes."""
     arrays = net.arrays
     takers = np.bincount(arrays.place[(arrays.change < 0) | arrays.variable], minlength=arrays.shape[0])
     exposed = (arrays.most < NO_LIMIT) | (arrays.least > 0) & (takers[arrays.place] > (arrays.change < 0))
     for transition in (net.transitions[t] for t in (*arrays.transition[exposed], *np.flatnonzero(arrays.dependent))):
-        if transition.delay is not None:
+        if transition.delay is not None and not arrays.resume[transition.index]:
             raise StructureError(
                 f"transition {transition.name!r} can be interrupted and its time is not exponential, so the fluid bound"
                 " need not hold; simulate the net"

@@ -35,11 +35,12 @@ RUNNING, CONVERGED, DIVERGED = range(3)
 class InteriorPointSolver:
     """Maximizes `gain @ x` over `matrix @ x <= bounds`, whose rows keep x nonnegative. Threads can share one.
 
-    `sizes` say about how large each variable can become; the rows and columns are scaled to match.
+    `sizes` say about how large each variable can become; the rows and columns are scaled to match. Barrier weights are
+    in units of `scale`, by default the largest gain.
     """
 
-    def __init__(self, gain: Floats, matrix: Sparse, sizes: Floats | None = None) -> None:
-        self.scale = float(np.abs(gain).max(initial=0)) or 1.0
+    def __init__(self, gain: Floats, matrix: Sparse, sizes: Floats | None = None, scale: float | None = None) -> None:
+        self.scale = scale or float(np.abs(gain).max(initial=0)) or 1.0
         self.sizes: Floats | float = 1.0 if sizes is None else sizes
         self.is_scaled = sizes is not None
         self.divisors: Floats | float = 1.0
@@ -59,18 +60,25 @@ class InteriorPointSolver:
 
     def solve(self, bounds: Floats, barrier: float) -> tuple[Floats, float]:
         """The point of the central path at this barrier weight, and a bound on its distance from the optimal value."""
+        return self._best(bounds, barrier)[:2]
+
+    def prices(self, bounds: Floats, barrier: float) -> Floats:
+        """The duals at that point. With them, `prices @ other` is no less than the optimal value at any other bounds."""
+        return self._best(bounds, barrier)[2]
+
+    def _best(self, bounds: Floats, barrier: float) -> tuple[Floats, float, Floats]:
         if not len(self.gain):
-            return self.gain, 0.0
+            return self.gain, 0.0, np.zeros(len(bounds))
         best = None
-        for x, error in self._attempts(bounds / self.divisors, barrier):
-            best = (x, error) if best is None or error < best[1] else best
+        for found in self._attempts(bounds / self.divisors, barrier):
+            best = found if best is None or found[1] < best[1] else best
             if not self.is_scaled or best[1] <= 100 * len(bounds) * barrier + 1e-5 * abs(self.gain @ best[0]):
                 break
         assert best is not None
-        return best[0] * self.sizes, self.scale * best[1]
+        return best[0] * self.sizes, self.scale * best[1], self.scale * best[2] / self.divisors
 
-    def _attempts(self, bounds: Floats, barrier: float) -> Iterator[tuple[Floats, float]]:
-        """Solutions with their errors, the cheapest first. Raises `SolverError` if there is none."""
+    def _attempts(self, bounds: Floats, barrier: float) -> Iterator[tuple[Floats, float, Floats]]:
+        """Solutions with their errors and duals, the cheapest first. Raises `SolverError` if there is none."""
         # Where the output is huge, floats cannot tell single parts apart, so it is counted in larger units.
         units = [1.0, *(unit for unit in _COARSENING ** np.arange(1, 6) if unit < 30 * np.abs(self.gain).max())]
         # A little room in every row gives an interior, which a full buffer or a busy server would take away. A fast
@@ -80,8 +88,8 @@ class InteriorPointSolver:
         for room in rooms if self.band * len(self.gain) <= _MOST_BAND_ENTRIES else ():
             for unit in units:
                 if found := self._follow_path(self.gain / unit, bounds + room, barrier):
-                    (x, prices), solved = found, True
-                    yield x, max(unit * (2 * len(bounds) * barrier + 1e-6), self._gap(bounds, x, unit * prices))
+                    x, prices, solved = found[0], unit * found[1], True
+                    yield x, max(unit * (2 * len(bounds) * barrier + 1e-6), self._gap(bounds, x, prices)), prices
                     break
         # There is no central path if immediate transitions can cycle freely.
         for unit, central in itertools.product(units, (True, False)):
@@ -91,8 +99,8 @@ class InteriorPointSolver:
                     self.gain / unit, self.matrix, (-np.inf, bounds), (lowest, np.inf), central=central
                 )
                 if (status := (solution := program.solve()).status) == "optimal":
-                    gap, solved = self._gap(bounds, solution.x, unit * np.maximum(solution.row_prices, 0)), True
-                    yield solution.x, max(1e-6 * (1 + unit * abs(solution.value)), gap)
+                    x, prices, solved = solution.x, unit * np.maximum(solution.row_prices, 0), True
+                    yield x, max(1e-6 * (1 + unit * abs(solution.value)), self._gap(bounds, x, prices)), prices
         if not solved:
             raise SolverError(f"the relaxation is {status} at this marking")
 

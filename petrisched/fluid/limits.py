@@ -44,13 +44,13 @@ def race_shares(net: Net) -> tuple[Ints, Floats]:
     """For each transition, the first of those that it always races against, and its share of their firings.
 
     Exponential transitions with the same conditions are always under way together, so chance picks among them in the
-    ratio of their rates. A fluid program that could pick would skip slow phases and rework. One with a formula
-    races with no other.
+    ratio of their rates. A fluid program that could pick would skip slow phases, rework and failures. A time that
+    resumes is served in full, so it keeps that ratio in the long run too. One with a formula races with no other.
     """
     arrays, leaders = net.arrays, dict[object, int]()
     leader = np.arange(len(net.transitions))
     for t in net.transitions:
-        if t.timed and t.delay is None and not arrays.dependent[t.index]:
+        if t.timed and (t.delay is None or arrays.resume[t.index]) and not arrays.dependent[t.index]:
             columns = (
                 column[arrays.entries(t.index)].tolist()
                 for column in (arrays.place, arrays.least, arrays.most, arrays.taken)

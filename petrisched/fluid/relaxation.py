@@ -14,15 +14,16 @@ from petrisched._support.arrays import Floats, Ints
 from petrisched._support.checks import positive
 from petrisched._support.solvers import interruptibly
 from petrisched._support.text import listing
-from petrisched.errors import LimitError, ModelError, SolverError
+from petrisched.errors import LimitError, ModelError, SolverError, StructureError
 from petrisched.fluid.bound import FluidBound, fluid_bound
 from petrisched.fluid.interior_point import InteriorPointSolver
 from petrisched.fluid.limits import counted_output, means_only
 from petrisched.fluid.program import Program
+from petrisched.fluid.stability import resource_loads
 from petrisched.fluid.start import FluidLike, starting_fluid
 from petrisched.fluid.trajectory import Trajectory
 from petrisched.net import Net, Place, Transition, memoized, places_named, snapshot
-from petrisched.structure import p_flows
+from petrisched.structure import Objective, accounts, checked_objective, holding_costs, p_flows
 
 if TYPE_CHECKING:
     import cvxpy as cp
@@ -36,12 +37,16 @@ _MOST_PARTS = 1e5
 _WORK = 1.5e8
 """Periods times the cube of the transitions, which is about the cost of one step of the solver."""
 _FEWEST_PERIODS = 8
+_BACKLOG = 50
+"""The parts that the default horizon for the cost is long enough to work off while more arrive."""
+_HIGHEST_LOAD = 0.99
 
 
 class Relaxation:
     """The fluid relaxation: the most output that the continuous net can make from a marking, over a grid of times.
 
-    It is a linear program (LP), in which every place is kept nonnegative. `problem` is the same LP in cvxpy.
+    It is a linear program (LP), in which every place is kept nonnegative. `problem` is the same LP in cvxpy. It can
+    also find the least holding cost.
 
     Parameters
     ----------
@@ -53,10 +58,16 @@ class Relaxation:
     horizon
         The time that the grid must reach. By default it starts at three times the sum of the mean times, or the time
         that its work in process takes to pass, and at most at the time for 100,000 parts. In a net of up to about 60
-        transitions, it then doubles until that changes the loss from the initial marking by under 0.01 part.
+        transitions, it then doubles until that changes the loss from the initial marking by under 0.01 part. For
+        the cost it does not double, but is longer by the time to work off 50 parts while more arrive.
     growth
         Each period's length over that of the one before; 1 gives an even grid. By default 1.5; a long line
         gets more, and a longer step, so that a solution takes under a second.
+    objective
+        "throughput" is the most output. "cost" is the least integral of the places' holding costs, with all arrivals
+        taken in that there is room for.
+    delays
+        Whether fluid stays for a transition's whole mean time. By default it leaves as if the time were exponential.
 
     Attributes
     ----------
@@ -83,8 +94,16 @@ class Relaxation:
     _solver: InteriorPointSolver
 
     def __init__(
-        self, net: Net, *, step: float | None = None, horizon: float | None = None, growth: float | None = None
+        self,
+        net: Net,
+        *,
+        step: float | None = None,
+        horizon: float | None = None,
+        growth: float | None = None,
+        objective: Objective = "throughput",
+        delays: bool = False,
     ) -> None:
+        self.objective, self.delays = checked_objective(objective), bool(delays)
         net.arrays.require_constant("the fluid relaxation", guards=False)
         self.net = snapshot(net)
         self.bound = fluid_bound(net)
@@ -107,14 +126,19 @@ class Relaxation:
             # One very slow transition must not push single parts beyond the digits of a float.
             per_part = float(np.abs(counted_output(net)).max()) / self.bound.flow
             horizon = min(horizon, max(_MOST_PARTS * per_part, turnover))
+        if objective == "cost":
+            horizon += _time_to_drain(net)
         affordable = max(int(_WORK / max(len(net.transitions), 1) ** 3), _FEWEST_PERIODS)
         if growth is None and self._periods(horizon) > affordable:
             self._step = max(self._step, 0.25 / float(np.median(rates))) if step is None else self._step
             while self._periods(horizon) > affordable and self._growth < 9.9:
                 self._growth += 0.05
         self._use_grid(horizon)
-        if len(net.transitions) ** 3 * self._periods(horizon) > _WORK / 30:
-            return  # solving with a longer horizon would cost more than many decisions
+        # Solving with a longer horizon can cost more than many decisions.
+        if objective == "throughput" and len(net.transitions) ** 3 * self._periods(horizon) <= _WORK / 30:
+            self._double_until_settled()
+
+    def _double_until_settled(self) -> None:
         loss = self.solve().loss
         for _ in range(_MOST_DOUBLINGS):
             shorter = self._program, self._solver
@@ -138,8 +162,9 @@ class Relaxation:
                 f"the relaxation would have {exact:,.0f} periods of {len(self.net.transitions):,} transitions, past"
                 f" the limit of {MAX_VARIABLES:,} variables; use a longer step, more growth or a shorter horizon"
             )
-        self._program = Program(self.net, self._step * self._growth ** np.arange(max(math.ceil(exact - 1e-9), 1)))
-        self._solver = InteriorPointSolver(self._program.gain, self._program.matrix, self._program.sizes)
+        steps = self._step * self._growth ** np.arange(max(math.ceil(exact - 1e-9), 1))
+        self._program = program = Program(self.net, steps, self.objective, self.delays)
+        self._solver = InteriorPointSolver(program.gain, program.matrix, program.sizes, program.scale)
 
     @property
     def times(self) -> Floats:
@@ -197,19 +222,22 @@ class Relaxation:
     def _trajectory(self, tokens: Floats, counts: Floats, error: float) -> Trajectory:
         program, net = self._program, self.net
         names = [net.transition_names[transition] for transition in program.immediate]
-        notes = means_only(net, "the fluid leaves a stage as if its time were exponential")
+        law = "fixed" if self.delays else "exponential"
+        notes = means_only(net, f"the fluid leaves a stage as if its time were {law}")
         if guarded := [transition.name for transition in net.transitions if transition.guard is not None]:
             notes += (f"The relaxation leaves out the guards of {listing(guarded)}.",)
+        marking = np.maximum((program.changes @ counts).reshape(len(program.steps) + 1, len(tokens)) + tokens, 0)
         return Trajectory(
             net=net,
             times=self.times,
-            marking=np.maximum((program.changes @ counts).reshape(len(program.steps) + 1, len(tokens)) + tokens, 0),
+            marking=marking,
             flow=np.maximum((program.rates @ counts).reshape(len(program.steps), len(net.transitions)), 0),
             start=dict(zip(names, np.maximum(counts[: len(names)], 0).tolist(), strict=True)),
-            output=float(program.gain @ counts),
+            output=float(program.output @ counts),
             error=error,
             bound=self._bound_from(tokens).flow,
             notes=notes,
+            cost=float(program.durations @ marking @ holding_costs(net)) if self.objective == "cost" else None,
         )
 
     # The same matrices as a cvxpy problem
@@ -262,8 +290,14 @@ class Relaxation:
 
     @property
     def output(self) -> cp.Expression:
-        """The parts finished by the end of the grid, which `problem` maximizes."""
-        return self._program.gain @ self._counts
+        """The parts finished by the end of the grid, which `problem` maximizes by default."""
+        return self._program.output @ self._counts
+
+    @property
+    def cost(self) -> cp.Expression:
+        """The holding cost up to the end of the grid. Only `objective="cost"` keeps arrivals from being turned away."""
+        costs, durations = holding_costs(self.net), self._program.durations
+        return np.kron(durations, costs) @ self._program.changes @ self._counts + durations.sum() * costs @ self.start
 
     @cached_property
     def _plain_problem(self) -> cp.Problem:
@@ -271,7 +305,10 @@ class Relaxation:
 
         program = self._program
         dynamics = program.matrix @ self._counts <= program.constant + program.per_token @ self.start
-        return cp.Problem(cp.Maximize(self.output), [dynamics])
+        if self.objective == "throughput":
+            return cp.Problem(cp.Maximize(program.gain @ self._counts), [dynamics])
+        gain = program.gain @ self._counts + program.per_token_gain @ self.start + program.offset
+        return cp.Problem(cp.Minimize(-gain), [dynamics])
 
     @property
     def problem(self) -> cp.Problem:
@@ -288,7 +325,7 @@ class Relaxation:
         Parameters
         ----------
         *constraints
-            cvxpy constraints over `tokens`, `rate` and `output`.
+            cvxpy constraints over `tokens`, `rate`, `output` and `cost`.
         objective
             A cvxpy objective; by default the present one stays.
         """
@@ -330,12 +367,34 @@ class Relaxation:
         return f"<Relaxation of {self.net.name!r}: {len(self.times) - 1} periods to time {self.times[-1]:.4g}>"
 
 
+def _time_to_drain(net: Net) -> float:
+    """0 if nothing arrives, or more than can be served, since a longer horizon then changes nothing."""
+    arrivals = list(accounts(net).arrivals)
+    try:
+        load = max(resource_loads(net, with_limited=True).values(), default=0.0)
+    except StructureError:
+        return 0.0
+    if not 0 < load < 1:
+        return 0.0
+    return _BACKLOG * load / float(net.arrays.rate[arrivals].sum() or np.inf) / (1 - min(load, _HIGHEST_LOAD))
+
+
 class Lookahead:
-    """What a policy needs of a relaxation: the marking that the fluid starts with, at a given barrier weight."""
+    """What a policy needs of a relaxation: the marking that the fluid starts with, and the value of a marking."""
 
     def __init__(self, relaxation: Relaxation, barrier: float) -> None:
         self._relaxation, self.barrier = relaxation, barrier
         self._first_change = relaxation._program.changes[: len(relaxation.net.places)]
+
+    @property
+    def scale(self) -> float:
+        """About what one part is worth in the objective."""
+        return self._relaxation._program.scale
+
+    @property
+    def is_cheap(self) -> bool:
+        """Whether some dozens of solutions take no more than a few seconds."""
+        return len(self._relaxation.net.transitions) ** 3 * len(self._relaxation._program.steps) <= _WORK / 10
 
     @property
     def extension(self) -> object:
@@ -351,3 +410,11 @@ class Lookahead:
     def first_marking(self, tokens: Ints) -> Floats:
         """The fluid in each place after the immediate firings at time 0."""
         return tokens + self._first_change @ self._relaxation._optimum(tokens, self.barrier)[0]
+
+    def tangent(self, fluid: Floats) -> Floats:
+        """A plane that touches the plain LP's value here and is nowhere below it: the slopes, and then the constant."""
+        program = self._relaxation._program
+        # The duals of an empty place have no upper limit. With room far above the barrier they stay near their least.
+        prices = self._relaxation._solver.prices(program.bounds(fluid) + 1e-4, 1e-6)
+        slopes = program.per_token.T @ prices + program.per_token_gain
+        return np.append(slopes, prices @ program.constant + program.offset)

@@ -86,6 +86,8 @@ class Trajectory(Curves):
         The fluid bound f*.
     notes : tuple of str
         What the relaxation ignores.
+    cost : float or None
+        The holding cost up to the last point, if that is the objective.
     """
 
     start: dict[str, float]
@@ -93,6 +95,7 @@ class Trajectory(Curves):
     error: float
     bound: float
     notes: tuple[str, ...] = ()
+    cost: float | None = None
 
     @property
     def loss(self) -> float:
@@ -121,9 +124,10 @@ class Trajectory(Curves):
         -------
         dict
             "times", a list for each place under "marking" and for each transition under "flow", and
-            "output", "loss", "error", "start" and "notes".
+            "output", "loss", "error", "start", "notes" and, if it is the objective, "cost".
         """
         figures = {"output": self.output, "loss": self.loss, "error": self.error}
+        figures |= {} if self.cost is None else {"cost": self.cost}
         return figures | {"start": self.start, "notes": list(self.notes)} | super().to_dict()
 
     def __repr__(self) -> str:
@@ -131,13 +135,12 @@ class Trajectory(Curves):
             return ", ".join(f"{name} {value:.3f}" for name, value in values.items() if value >= 5e-4) or "nothing"
 
         parts = {p.name: self.marking[0, p.index] for p in self.net.places if p.role not in SHARED_ROLES}
-        periods = counted(len(self.flow), "period")
+        periods, accuracy = counted(len(self.flow), "period"), f"(to {self.error:.0e})"
         rows = [
             ("grid", f"{periods} to time {self.times[-1]:.4g}, the first {self.times[1]:.4g} long"),
-            (
-                "output",
-                f"{self.output:.4f} (to {self.error:.0e}), a loss of {round(self.loss, 4) + 0.0:.4f} against f*",
-            ),
+            ("output", f"{self.output:.4f} {accuracy}, a loss of {round(self.loss, 4) + 0.0:.4f} against f*")
+            if self.cost is None
+            else ("holding cost", f"{self.cost:.4f} {accuracy}"),
             ("fires at once", amounts(self.start)),
             ("which gives", amounts(parts)),
         ]

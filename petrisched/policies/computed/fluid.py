@@ -8,22 +8,25 @@ from typing import Any, Self
 import numpy as np
 
 from petrisched._support.arrays import Floats, Ints
-from petrisched._support.checks import positive
+from petrisched._support.checks import positive, whole
 from petrisched._support.parallel import checkpoint, in_threads
 from petrisched.errors import ModelError
 from petrisched.fluid import Lookahead, Relaxation
 from petrisched.net import PROCESS_ROLES, Net
 from petrisched.policies.compiled.chooser import Chooser
+from petrisched.policies.compiled.preference_kernels import TIE
 from petrisched.policies.compiled.preferences import blank_preference
+from petrisched.policies.computed.fluid_search import LOOKAHEAD, Choices
 from petrisched.policies.protocol import CannotBeSaved, NetPolicy, Remembered, Traits
 from petrisched.states import Action, Decision
-from petrisched.structure import known_roles
+from petrisched.structure import Objective, checked_objective, known_roles
 
 
 class FluidPolicy(NetPolicy):
-    """Solves the fluid relaxation at each marking, and takes the action nearest to what the fluid starts with.
+    """Solves the fluid relaxation at each marking, and takes an action near to what the fluid starts with.
 
-    The distance is measured first in the processing places, and then in all process places. It needs no state space.
+    It weighs that distance against each action's value, from a look-ahead of fixed size over the net's own firings
+    that ends in the relaxation's value. It needs no state space.
 
     Parameters
     ----------
@@ -34,6 +37,11 @@ class FluidPolicy(NetPolicy):
     smoothing
         The weight of a logarithmic barrier that keeps the fluid off its limits. A little of it makes the solution
         unique and the policy better; 1e-9 gives the analytic centre of the LP's optimal solutions.
+    objective
+        "throughput" or "cost"; by default the relaxation's, and without one the throughput.
+    lookahead
+        The number of markings that the look-ahead explores in one decision. With 0 the distance alone decides, as in
+        the paper; so it does in a net of over about 100 transitions, and with constraints of your own.
 
     Examples
     --------
@@ -56,9 +64,21 @@ class FluidPolicy(NetPolicy):
         exact_up_to=20_000,
     )
 
-    def __init__(self, net: Net, relaxation: Relaxation | None = None, *, smoothing: float = 1e-3) -> None:
+    def __init__(
+        self,
+        net: Net,
+        relaxation: Relaxation | None = None,
+        *,
+        smoothing: float = 1e-3,
+        objective: Objective | None = None,
+        lookahead: int = LOOKAHEAD,
+    ) -> None:
         super().__init__(net)
-        self.relaxation = Relaxation(net) if relaxation is None else relaxation
+        self._size = whole(lookahead, "the look-ahead", 0)
+        self.relaxation = Relaxation(net, objective=objective or "throughput") if relaxation is None else relaxation
+        self.objective = self.relaxation.objective
+        if objective is not None and checked_objective(objective) != self.objective:
+            raise ModelError(f"this relaxation is for the {self.objective}; make it with objective={objective!r}")
         if self.relaxation.net.place_names != net.place_names:
             raise ModelError(f"this relaxation is of another net than {net.name!r}")
         self._lookahead = Lookahead(self.relaxation, positive(smoothing, "the smoothing"))
@@ -70,7 +90,9 @@ class FluidPolicy(NetPolicy):
         processing = feeds_timed & process if (feeds_timed & process).any() else feeds_timed
         self._preference = blank_preference()._replace(nearness=np.where(processing, 2, process.astype(np.int64)))
         self._chooser = Chooser(self.net)
+        self._weights = np.where(processing, 1, TIE * process)
         self._targets, self._remembered_for = Remembered(), self._lookahead.extension
+        self._choices = Choices(self.net, self._lookahead, self.objective, self._size)
 
     def __call__(self, decision: Decision, /) -> Action:
         return self._action(self.net.marking(decision.marking).to_array())
@@ -80,6 +102,10 @@ class FluidPolicy(NetPolicy):
         action, has_choice = self._chooser.action(self._preference, tokens)
         if not has_choice:
             return action
+        if self._lookahead.extension is None and (
+            best := self._choices.best(tokens, lambda ends: np.abs(ends - self._target(tokens)) @ self._weights)
+        ):
+            return best
         return self._chooser.action(self._preference._replace(target=self._target(tokens)), tokens)[0]
 
     def _choose_many(self, markings: Ints) -> Ints:
@@ -96,7 +122,8 @@ class FluidPolicy(NetPolicy):
     def to_data(self) -> dict[str, Any]:
         if self._lookahead.extension is not None:
             raise CannotBeSaved("a fluid policy with constraints of your own is code, and cannot be saved")
-        return self._lookahead.grid | {"smoothing": self._lookahead.barrier}
+        options = {"smoothing": self._lookahead.barrier, "objective": self.objective, "lookahead": self._size}
+        return self._lookahead.grid | options | {"delays": self.relaxation.delays}
 
     @classmethod
     def from_data(cls, net: Net, data: Mapping[str, Any]) -> Self:
@@ -107,12 +134,13 @@ class FluidPolicy(NetPolicy):
         net
             The policy's net.
         data
-            The relaxation's grid, and the smoothing.
+            The relaxation's grid, and the options. Without a `lookahead` there is none.
 
         Returns
         -------
         FluidPolicy
             It solves each marking anew.
         """
-        relaxation = Relaxation(net, step=data["step"], horizon=data["horizon"], growth=data["growth"])
-        return cls(net, relaxation, smoothing=data["smoothing"])
+        kind = {key: data[key] for key in ("objective", "delays") if key in data}
+        relaxation = Relaxation(net, step=data["step"], horizon=data["horizon"], growth=data["growth"], **kind)
+        return cls(net, relaxation, smoothing=data["smoothing"], lookahead=data.get("lookahead", 0))
