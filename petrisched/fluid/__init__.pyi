@@ -4,6 +4,8 @@ from .bound import fluid_bound as fluid_bound
 from .capacity import FluidCapacity as FluidCapacity
 from .capacity import fluid_capacity as fluid_capacity
 from .delay import DelayProgram as DelayProgram
+from .delay import is_plain_line as is_plain_line
+from .delay import time_step as time_step
 from .relaxation import Lookahead as Lookahead
 from .relaxation import Relaxation as Relaxation
 from .stability import endless_arrivals as endless_arrivals

@@ -23,8 +23,10 @@ from petrisched.structure import known_roles, operations, processes
 TOLERANCE = 1e-8
 _NEGLIGIBLE_SHARE = 1e-5
 _NO_FLOW = 1e-6
+_SOME_FLOW = 1e-4
 _FAR_APART = 1e4
 _FEW_TRANSITIONS = 60
+_MANY_TRANSITIONS = 5000
 
 
 @dataclass(frozen=True)
@@ -195,6 +197,8 @@ class _SteadyState:
         self.upper[self.marking_part] = capacities(net)
         self.roles = list(known_roles(net).values())
         self.in_process = np.array([role in PROCESS_ROLES for role in self.roles], bool)
+        self.stages = np.array([place.stage or place.name for place in net.places], str)
+        self.fills = (arrays.change > 0) | arrays.variable
 
     def limits(self) -> tuple[Sparse, Sparse, Floats]:
         """For `used @ flows <= held @ marking + spare`."""
@@ -297,25 +301,40 @@ class _SteadyState:
         return x[self.flow_part] * self.unit, np.where(marking < 1e-12, 0.0, marking)
 
     def idle(self, best: LinearSolution) -> Flags:
-        """Another optimum may use what this one does not, so the idle transitions get flow for as long as any can."""
+        """Another optimum may use what this one does not, so the idle transitions get flow for as long as any can.
+
+        Only those that would open an unused stage are tried. Each counts up to a small flow, so that one solution
+        uses many of them.
+        """
         idle, least = best.x[self.flow_part] <= _NO_FLOW * best.value, best.value * (1 - 1e-10)
-        matrix = sparse.vstack([self.matrix, self.gain[None]])
-        rows = np.append(self.rows[0], least), np.append(self.rows[1], np.inf)
-        while idle.any():
-            other = LinearProgram(np.pad(idle, (0, len(self.gain) - len(idle))), matrix, rows, (0, self.upper)).solve()
+        arrays, width = self.net.arrays, len(self.gain)
+        while len(tried := np.unique(arrays.transition[self.fills & self.unreached(idle)[arrays.place]])):
+            counted, ones = sparse.eye_array(len(tried)), np.ones(len(tried))
+            flows = sparse.eye_array(width, format="csr")[tried]
+            matrix = sparse.block_array(
+                [[self.matrix, None], [sparse.csr_array(self.gain[None]), None], [flows, -counted]]
+            )
+            rows = (
+                np.concatenate([self.rows[0], [least], 0 * ones]),
+                np.concatenate([self.rows[1], [np.inf], np.inf * ones]),
+            )
+            upper = np.append(self.upper, _SOME_FLOW * best.value * ones)
+            other = LinearProgram(np.append(np.zeros(width), ones), matrix, rows, (0, upper)).solve()
             if other.status != "optimal":
                 return np.zeros_like(idle)
-            if not (used := idle & (other.x[self.flow_part] > _NO_FLOW * best.value)).any():
+            if not (used := other.x[self.flow_part] > _NO_FLOW * best.value)[tried].any():
                 break
             idle &= ~used
         return idle
 
-    def unused(self, idle: Flags) -> tuple[str, ...]:
+    def unreached(self, idle: Flags) -> Flags:
+        """The process places of the stages that only idle transitions fill."""
         arrays = self.net.arrays
-        passed = set(arrays.place[~idle[arrays.transition] & ((arrays.change > 0) | arrays.variable)].tolist())
-        places = [place for place in self.net.places if self.roles[place.index] in PROCESS_ROLES]
-        busy = {place.stage or place.name for place in places if place.index in passed}
-        return tuple(name for name in dict.fromkeys(place.stage or place.name for place in places) if name not in busy)
+        passed = np.isin(np.arange(len(self.stages)), arrays.place[~idle[arrays.transition] & self.fills])
+        return self.in_process & ~np.isin(self.stages, self.stages[passed & self.in_process])
+
+    def unused(self, idle: Flags) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(self.stages[self.unreached(idle)].tolist()))
 
     def prices(self, duals: LinearSolution) -> tuple[Floats, Floats, Floats]:
         """Those of one more token and one more slot in each place, and of one more server of each transition."""
@@ -324,7 +343,9 @@ class _SteadyState:
         return parts[0] * self.output_scale, parts[1] * self.output_scale, parts[2] * self.output_scale
 
     def central_prices(self, flow: float) -> tuple[Floats, Floats, Floats] | None:
-        """A vertex's duals name one of several tied bottlenecks; central duals name them all."""
+        """A vertex's duals name one of several tied bottlenecks; central duals name them all, but are slow to find."""
+        if len(self.net.transitions) > _MANY_TRANSITIONS:
+            return None
         with suppress(SolverError):
             duals = self.solve(central=True)
             if duals.status == "optimal" and abs(duals.value * self.output_scale - flow) <= 1e-6 * flow:

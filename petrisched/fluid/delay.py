@@ -6,8 +6,8 @@ import numpy as np
 from scipy import sparse
 
 from petrisched._support.arrays import Floats, Ints, Sparse
-from petrisched._support.checks import finite, whole
-from petrisched.errors import LimitError, ModelError, StructureError
+from petrisched._support.checks import whole
+from petrisched.errors import LimitError, StructureError
 from petrisched.fluid.interior_point import InteriorPointSolver
 from petrisched.net import Net
 from petrisched.structure import OUTSIDE, operations, processes
@@ -25,22 +25,31 @@ def time_step(times: Floats, rounding: float) -> float:
     raise LimitError("the mean times have no usable common divisor; allow more rounding")
 
 
+def is_plain_line(net: Net) -> bool:
+    """Whether single parts that never run out take one route, with one timed transition for each stage."""
+    try:
+        found, stages = processes(net), operations(net).all
+    except StructureError:
+        return False
+    arrays = net.arrays
+    return bool(
+        sorted(found.source.tolist()) == list(range(OUTSIDE, len(found.places)))
+        and (found.usage >= 0).all()
+        and arrays.timed.sum() == len(stages)
+        and (np.abs(arrays.change[np.isin(arrays.place, found.places)]) <= 1).all()
+    )
+
+
 class DelayProgram:
     """The LP of Ibrahim and Reveliotis, "Throughput maximization of capacitated re-entrant lines through fluid
-    relaxation".
+    relaxation", for a net that `is_plain_line`.
 
     The variables count, up to each period, the fluid that has arrived at each stage or at the exit, and that has
     started each stage. The paper's flows are their increases, and its stocks their differences.
     """
 
     def __init__(self, net: Net, rounding: float, horizon: int | None) -> None:
-        if not 0 <= finite(rounding, "the rounding") <= 0.5:
-            raise ModelError(f"the rounding is a share of each time, from 0 to 0.5, not {rounding}")
-        net.arrays.require_constant("the fluid-delay policy", guards=False)
         found, listed = processes(net), operations(net)
-        one_route = sorted(found.source.tolist()) == list(range(OUTSIDE, len(found.places)))
-        if not one_route or (found.usage < 0).any() or any(len(stage.phases) > 1 for stage in listed.all):
-            raise StructureError(f"fluid-delay needs a line, and net {net.name!r} is not one; use the fluid policy")
         stages, times = listed.all, np.array([operation.time for operation in listed.all])
         self.step = time_step(times, rounding)
         delays = np.rint(times / self.step).astype(int)

@@ -8,37 +8,41 @@ from typing import Any, Self
 import numpy as np
 
 from petrisched._support.arrays import Floats, Ints
-from petrisched._support.checks import positive
-from petrisched.errors import SolverError
-from petrisched.fluid import DelayProgram
+from petrisched._support.checks import finite, positive, whole
+from petrisched.errors import ModelError, SolverError
+from petrisched.fluid import DelayProgram, Lookahead, Relaxation, is_plain_line, time_step
 from petrisched.net import MarkingLike, Net
 from petrisched.policies.compiled.preference_kernels import TIE
+from petrisched.policies.computed.fluid import FluidPolicy
+from petrisched.policies.computed.fluid_search import LOOKAHEAD, Choices
 from petrisched.policies.protocol import NetPolicy, Remembered, Traits
 from petrisched.states import Action, Decision
-from petrisched.structure import complete_marking
+from petrisched.structure import Objective, checked_objective, complete_marking
 
 
 class FluidDelayPolicy(NetPolicy):
-    """Follows the fluid relaxation of a line in which each stage delays its fluid by its mean time.
+    """Follows the fluid relaxation in which each stage delays its fluid by its mean time.
 
-    At each marking it solves that linear program (LP), and takes the action nearest to its first period.
+    At each marking it solves that linear program (LP), and takes an action near to its first period, with the
+    look-ahead of `FluidPolicy`. The LP is the paper's for the throughput of a plain line, and otherwise
+    `Relaxation(net, delays=True)`.
 
     Parameters
     ----------
     net
-        The net of a line, with its monitors.
+        The net, with its monitors.
     rounding
         The share by which a mean time may change so that all are multiples of one step; 0 gives the paper's greatest
         common divisor.
     horizon
-        The number of periods; by default the paper's, all slots times all delays.
-    smoothing
+        The number of periods; by default the paper's, all slots times all delays, or the grid of a `Relaxation`.
+    smoothing, objective, lookahead
         As for `FluidPolicy`.
 
     Attributes
     ----------
     step
-        The length of a period.
+        The length of the first period.
 
     Examples
     --------
@@ -57,12 +61,38 @@ class FluidDelayPolicy(NetPolicy):
         "follows a fluid plan with fixed delays", assumes_exponential=True, solves_lps=True, exact_up_to=1500
     )
 
-    def __init__(self, net: Net, *, rounding: float = 0.1, horizon: int | None = None, smoothing: float = 1e-3) -> None:
+    def __init__(
+        self,
+        net: Net,
+        *,
+        rounding: float = 0.1,
+        horizon: int | None = None,
+        smoothing: float = 0.03,
+        objective: Objective = "throughput",
+        lookahead: int = LOOKAHEAD,
+    ) -> None:
         super().__init__(net)
-        self._rounding, self._smoothing = rounding, positive(smoothing, "the smoothing")
-        self._program = DelayProgram(self.net, rounding, horizon)
-        self.step, self.horizon = self._program.step, self._program.periods
-        self._first_periods = Remembered()
+        if not 0 <= finite(rounding, "the rounding") <= 0.5:
+            raise ModelError(f"the rounding is a share of each time, from 0 to 0.5, not {rounding}")
+        net.arrays.require_constant("the fluid-delay policy", guards=False)
+        self.objective, self._smoothing = checked_objective(objective), positive(smoothing, "the smoothing")
+        size = whole(lookahead, "the look-ahead", 0)
+        self._options = {"rounding": rounding, "horizon": horizon, "smoothing": self._smoothing}
+        self._options |= {"objective": objective, "lookahead": size}
+        self._general: FluidPolicy | None = None
+        if objective == "throughput" and is_plain_line(net):
+            self._program = DelayProgram(self.net, rounding, horizon)
+            self.step, self.horizon = self._program.step, self._program.periods
+            self._options["horizon"], self._first_periods = self.horizon, Remembered()
+            self._choices = Choices(self.net, Lookahead(Relaxation(net), smoothing), objective, size) if size else None
+            return
+        grid: dict[str, Any] = {}
+        if horizon is not None and net.arrays.timed.any():
+            step = time_step(1 / net.arrays.rate[net.arrays.timed], rounding)
+            grid = {"step": step, "growth": 1, "horizon": step * whole(horizon, "the horizon", 1)}
+        relaxation = Relaxation(net, objective=objective, delays=True, **grid)
+        self._general = FluidPolicy(net, relaxation, smoothing=smoothing, lookahead=size)
+        self.step, self.horizon = float(relaxation.times[1]), len(relaxation.times) - 1
 
     def _solve(self, tokens: Ints, barrier: float) -> tuple[Floats, float]:
         try:
@@ -71,7 +101,7 @@ class FluidDelayPolicy(NetPolicy):
             raise SolverError(f"{error}; {self.horizon} periods may be too few to empty the line") from None
 
     def output(self, marking: MarkingLike) -> float:
-        """The LP's optimal value.
+        """The output of the LP's solution.
 
         Parameters
         ----------
@@ -81,24 +111,35 @@ class FluidDelayPolicy(NetPolicy):
         Returns
         -------
         float
-            The most parts that the fluid can finish within the horizon, to about 1e-5.
+            The parts that the fluid finishes within the horizon, to about 1e-5.
         """
+        if self._general is not None:
+            return self._general.relaxation.solve(complete_marking(self.net, marking)).output
         return self._solve(complete_marking(self.net, marking).to_array(), 1e-9)[1]
 
     def __call__(self, decision: Decision, /) -> Action:
-        actions, program = decision.actions, self._program
-        if len(actions) == 1:
+        if self._general is not None:
+            return self._general(decision)
+        if len(actions := decision.actions) == 1:
             return actions[0]
-        tokens = self.net.marking(decision.marking).to_array()
+        tokens, program = self.net.marking(decision.marking).to_array(), self._program
         flows = self._first_periods.get(tokens, lambda: self._solve(tokens, self._smoothing)[0])
+
+        def in_process(ends: Ints) -> Floats:
+            return np.abs(ends @ program.busy.T - flows[1::2]).sum(axis=1)
+
+        def in_buffers(ends: Ints) -> Floats:
+            parts = zip((program.unfinished, program.finished), (flows[::2], flows[1::2]), strict=True)
+            return np.sum([np.abs((ends - tokens) @ buffers.T - inflow).sum(axis=1) for buffers, inflow in parts], 0)
+
+        if self._choices and (best := self._choices.best(tokens, lambda e: in_process(e) + TIE * in_buffers(e))):
+            return best
         options = np.array([self.net.marking(action.marking).to_array() for action in actions])
-        first = np.abs(options @ program.busy.T - flows[1::2]).sum(axis=1)
-        parts = zip((program.unfinished, program.finished), (flows[::2], flows[1::2]), strict=True)
-        second = sum(np.abs((options - tokens) @ buffers.T - inflow).sum(axis=1) for buffers, inflow in parts)
+        first, second = in_process(options), in_buffers(options)
         return actions[int(np.where(first <= first.min() + TIE, np.round(second, 9), np.inf).argmin())]
 
     def to_data(self) -> dict[str, Any]:
-        return {"rounding": self._rounding, "horizon": self.horizon, "smoothing": self._smoothing}
+        return dict(self._options)
 
     @classmethod
     def from_data(cls, net: Net, data: Mapping[str, Any]) -> Self:
@@ -109,11 +150,11 @@ class FluidDelayPolicy(NetPolicy):
         net
             The policy's net.
         data
-            The rounding, the horizon and the smoothing.
+            The options. Without a `lookahead` there is none.
 
         Returns
         -------
         FluidDelayPolicy
             It solves each marking anew.
         """
-        return cls(net, rounding=data["rounding"], horizon=data["horizon"], smoothing=data["smoothing"])
+        return cls(net, **{"lookahead": 0, **data})
