@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from petrisched._support.arrays import Floats, Ints
-from petrisched._support.checks import positive, whole
+from petrisched._support.checks import positive
 from petrisched._support.parallel import checkpoint, in_threads
 from petrisched.errors import ModelError
 from petrisched.fluid import Lookahead, Relaxation
@@ -16,7 +16,7 @@ from petrisched.net import PROCESS_ROLES, Net
 from petrisched.policies.compiled.chooser import Chooser
 from petrisched.policies.compiled.preference_kernels import TIE
 from petrisched.policies.compiled.preferences import blank_preference
-from petrisched.policies.computed.fluid_search import LOOKAHEAD, Choices
+from petrisched.policies.computed.fluid_search import Choices, lookahead_size
 from petrisched.policies.protocol import CannotBeSaved, NetPolicy, Remembered, Traits
 from petrisched.states import Action, Decision
 from petrisched.structure import Objective, checked_objective, known_roles
@@ -40,8 +40,9 @@ class FluidPolicy(NetPolicy):
     objective
         "throughput" or "cost"; by default the relaxation's, and without one the throughput.
     lookahead
-        The number of markings that the look-ahead explores in one decision. With 0 the distance alone decides, as in
-        the paper; so it does in a net of over about 100 transitions, and with constraints of your own.
+        The number of markings that the look-ahead explores in one decision; by default 1,500, and 500 in a plain line.
+        With 0 the distance alone decides, as in the paper; so it does in a net of over about 100 transitions, and with
+        constraints of your own.
 
     Examples
     --------
@@ -71,10 +72,10 @@ class FluidPolicy(NetPolicy):
         *,
         smoothing: float = 1e-3,
         objective: Objective | None = None,
-        lookahead: int = LOOKAHEAD,
+        lookahead: int | None = None,
     ) -> None:
         super().__init__(net)
-        self._size = whole(lookahead, "the look-ahead", 0)
+        self._size = lookahead_size(net, lookahead)
         self.relaxation = Relaxation(net, objective=objective or "throughput") if relaxation is None else relaxation
         self.objective = self.relaxation.objective
         if objective is not None and checked_objective(objective) != self.objective:

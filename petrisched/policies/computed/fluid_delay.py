@@ -14,7 +14,7 @@ from petrisched.fluid import DelayProgram, Lookahead, Relaxation, is_plain_line,
 from petrisched.net import MarkingLike, Net
 from petrisched.policies.compiled.preference_kernels import TIE
 from petrisched.policies.computed.fluid import FluidPolicy
-from petrisched.policies.computed.fluid_search import LOOKAHEAD, Choices
+from petrisched.policies.computed.fluid_search import Choices, lookahead_size
 from petrisched.policies.protocol import NetPolicy, Remembered, Traits
 from petrisched.states import Action, Decision
 from petrisched.structure import Objective, checked_objective, complete_marking
@@ -37,7 +37,7 @@ class FluidDelayPolicy(NetPolicy):
     horizon
         The number of periods; by default the paper's, all slots times all delays, or the grid of a `Relaxation`.
     smoothing, objective, lookahead
-        As for `FluidPolicy`.
+        As for `FluidPolicy`. Fluid with fixed delays leaves no margin for chance, so it needs more smoothing.
 
     Attributes
     ----------
@@ -69,14 +69,14 @@ class FluidDelayPolicy(NetPolicy):
         horizon: int | None = None,
         smoothing: float = 0.03,
         objective: Objective = "throughput",
-        lookahead: int = LOOKAHEAD,
+        lookahead: int | None = None,
     ) -> None:
         super().__init__(net)
         if not 0 <= finite(rounding, "the rounding") <= 0.5:
             raise ModelError(f"the rounding is a share of each time, from 0 to 0.5, not {rounding}")
         net.arrays.require_constant("the fluid-delay policy", guards=False)
         self.objective, self._smoothing = checked_objective(objective), positive(smoothing, "the smoothing")
-        size = whole(lookahead, "the look-ahead", 0)
+        size = lookahead_size(net, lookahead)
         self._options = {"rounding": rounding, "horizon": horizon, "smoothing": self._smoothing}
         self._options |= {"objective": objective, "lookahead": size}
         self._general: FluidPolicy | None = None

@@ -13,16 +13,17 @@ from copy import copy
 import numpy as np
 
 from petrisched._support.arrays import Floats, Ints, rows_of
+from petrisched._support.checks import whole
 from petrisched._support.parallel import checkpoint
 from petrisched.errors import SolverError
-from petrisched.fluid import Lookahead
+from petrisched.fluid import Lookahead, is_plain_line
 from petrisched.net import Marking, Net
 from petrisched.policies.computed.fluid_kernel import action_values
 from petrisched.policies.protocol import Remembered
 from petrisched.states import Action, Decision, Explorer, Firing, action_to
 from petrisched.structure import Objective, holding_costs, output_weights
 
-LOOKAHEAD = 500
+_MARKINGS, _MARKINGS_OF_A_LINE = 1500, 500
 _STRAYING = 0.1
 """What a unit of distance from the fluid's start costs, in parts. The LP's value is flat over many markings, and only
 its central solution says which of them leave room for chance."""
@@ -33,6 +34,13 @@ _HOP = 300
 _HOPS_IN_A_WALK = 16
 _INWARDS = 0.2
 """How far a tangent's point lies towards the mean of its neighbours. The LP's value has a kink at whole markings."""
+
+
+def lookahead_size(net: Net, given: int | None) -> int:
+    """A line needs less, since it has no mix of products or routes for the fluid to misjudge."""
+    if given is not None:
+        return whole(given, "the look-ahead", 0)
+    return _MARKINGS_OF_A_LINE if is_plain_line(net) else _MARKINGS
 
 
 class Choices:
