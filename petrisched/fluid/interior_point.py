@@ -63,7 +63,7 @@ class InteriorPointSolver:
         return self._best(bounds, barrier)[:2]
 
     def prices(self, bounds: Floats, barrier: float) -> Floats:
-        """The duals at that point. With them, `prices @ other` is no less than the optimal value at any other bounds."""
+        """The duals at that point. At any other bounds, the optimal value is at most `prices @ other`."""
         return self._best(bounds, barrier)[2]
 
     def _best(self, bounds: Floats, barrier: float) -> tuple[Floats, float, Floats]:

@@ -112,7 +112,7 @@ class Facts:
 
 TIMED = "steady|transient|simulate|trajectory|relax|solve|decide"
 BY_FLUID = "trajectory|policy fluid"
-BY_STAGES = f"layout bands|policy (fluid-delay|learned|ndp|genetic|{'|'.join(RULES)})"
+BY_STAGES = f"layout bands|policy (learned|ndp|genetic|{'|'.join(RULES)})"
 
 # The commands, words of the message, and what must be true of the net.
 REFUSALS = [
@@ -126,7 +126,6 @@ REFUSALS = [
     ),
     ("control|solve|decide", "deadlocks after|can cease to fire|cannot be made live", lambda f: not f.live),
     ("policy (learned|genetic)", "deadlocks under", lambda f: set() in f.endings),
-    ("fluid-delay", "needs a line", lambda f: f.net.name not in ("cell", "fixed times", "only timed")),
     ("fluid-delay", "past the limit", lambda f: max(f.game.start) > 1000),
     ("trajectory", "needs no tokens, so its flow has no bound", lambda f: f.has_immediate_source),
     ("relax|solve|decide|policy", "does not say which transition finishes", lambda f: not f.has_output),

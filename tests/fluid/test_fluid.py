@@ -121,7 +121,7 @@ def test_the_fluid_policy_is_optimal_on_the_example(cell):
 
 def test_the_policy_applies_equations_23_and_24():
     net = ps.supervise(ps.Line(list("ABCAB"), [4, 1, 3, 9, 5], 2).to_net())
-    policy, compared = ps.FluidPolicy(net, smoothing=1e-9), 0
+    policy, compared = ps.FluidPolicy(net, smoothing=1e-9, lookahead=0), 0
     for marking in list(ps.explore(net))[::15]:
         fluid = dict(zip(net.place_names, policy.relaxation.solve(marking).marking[0], strict=True))
 
