@@ -27,7 +27,8 @@ _MARKINGS, _MARKINGS_OF_A_LINE = 1500, 500
 _STRAYING = 0.1
 """What a unit of distance from the fluid's start costs, in parts. The LP's value is flat over many markings, and only
 its central solution says which of them leave room for chance."""
-_SWEEPS = 30
+_FEWEST_SWEEPS, _MARKINGS_FOR_A_SWEEP = 30, 15
+"""More markings hold longer cycles, such as a whole lot in ratio, and the values must go round them."""
 _MOST_TANGENTS = 64
 _MARKINGS_FOR_A_TANGENT = 8
 _HOP = 300
@@ -118,6 +119,7 @@ class LocalSearch:
         timed, earned = self.net.arrays.timed[space.arc_transitions], self.earned[space.arc_transitions]
         moves, races = ((arcs[0][kind], arcs[1][kind], earned[kind]) for kind in (~timed, timed))
         waits, income = space.tangible[:inner], markings[:inner] @ self.income
-        found = action_values(moves, races, space.arc_rates()[timed], waits, income, values - values[0], _SWEEPS)
+        sweeps = max(self.size // _MARKINGS_FOR_A_SWEEP, _FEWEST_SWEEPS)
+        found = action_values(moves, races, space.arc_rates()[timed], waits, income, values - values[0], sweeps)
         offered = np.flatnonzero(found > -np.inf)
         return (markings[offered].astype(np.int64), found[offered]) if len(offered) else None
