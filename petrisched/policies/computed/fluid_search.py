@@ -15,7 +15,7 @@ import numpy as np
 from petrisched._support.arrays import Floats, Ints, rows_of
 from petrisched._support.checks import whole
 from petrisched._support.parallel import checkpoint
-from petrisched.errors import SolverError
+from petrisched.errors import LimitError, SolverError
 from petrisched.fluid import Lookahead, is_plain_line
 from petrisched.net import Marking, Net
 from petrisched.policies.computed.fluid_kernel import action_values
@@ -27,7 +27,8 @@ _MARKINGS, _MARKINGS_OF_A_LINE = 1500, 500
 _STRAYING = 0.1
 """What a unit of distance from the fluid's start costs, in parts. The LP's value is flat over many markings, and only
 its central solution says which of them leave room for chance."""
-_FEWEST_SWEEPS, _MARKINGS_FOR_A_SWEEP = 30, 15
+_MOST_MARKINGS = 100_000
+_FEWEST_SWEEPS, _MOST_SWEEPS, _MARKINGS_FOR_A_SWEEP = 30, 300, 15
 """More markings hold longer cycles, such as a whole lot in ratio, and the values must go round them."""
 _MOST_TANGENTS = 64
 _MARKINGS_FOR_A_TANGENT = 8
@@ -39,9 +40,11 @@ _INWARDS = 0.2
 
 def lookahead_size(net: Net, given: int | None) -> int:
     """A line needs less, since it has no mix of products or routes for the fluid to misjudge."""
-    if given is not None:
-        return whole(given, "the look-ahead", 0)
-    return _MARKINGS_OF_A_LINE if is_plain_line(net) else _MARKINGS
+    if given is None:
+        return _MARKINGS_OF_A_LINE if is_plain_line(net) else _MARKINGS
+    if (size := whole(given, "the look-ahead", 0)) > _MOST_MARKINGS:
+        raise LimitError(f"the look-ahead is limited to {_MOST_MARKINGS:,} markings; for more, use the optimal policy")
+    return size
 
 
 class Choices:
@@ -119,7 +122,7 @@ class LocalSearch:
         timed, earned = self.net.arrays.timed[space.arc_transitions], self.earned[space.arc_transitions]
         moves, races = ((arcs[0][kind], arcs[1][kind], earned[kind]) for kind in (~timed, timed))
         waits, income = space.tangible[:inner], markings[:inner] @ self.income
-        sweeps = max(self.size // _MARKINGS_FOR_A_SWEEP, _FEWEST_SWEEPS)
+        sweeps = min(max(self.size // _MARKINGS_FOR_A_SWEEP, _FEWEST_SWEEPS), _MOST_SWEEPS)
         found = action_values(moves, races, space.arc_rates()[timed], waits, income, values - values[0], sweeps)
         offered = np.flatnonzero(found > -np.inf)
         return (markings[offered].astype(np.int64), found[offered]) if len(offered) else None
