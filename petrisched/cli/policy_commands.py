@@ -68,6 +68,10 @@ def solve(
     """
     files = ["report.html", "solution.json", "net.pnml"]
     with working_on(model):
+        if model.is_fab:
+            raise ps.ModelError(
+                "a fab is beyond solve; use `simulate --policy fifo` for its measures, and relax for f*"
+            )
         way: Any = evaluate and evaluate.value
         aim: Any = objective.value
         net = ps.supervise(model.plant(), model.constraint or ())

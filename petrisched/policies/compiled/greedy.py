@@ -37,7 +37,7 @@ class GreedyDriver:
         rank[list(order)] = np.arange(len(order))
         tested = np.flatnonzero((rank[arrays.transition] >= 0) & ((arrays.least > 0) | (arrays.most < NO_LIMIT)))
         move = rank[arrays.transition[tested]]
-        for number in np.flatnonzero(np.bincount(move, minlength=len(order)) == 0):
+        for number in np.flatnonzero(np.bincount(move, minlength=len(order)) == 0).tolist():
             raise self._endless(net.transition_names[order[number]])
         tests = np.column_stack([arrays.place[tested], arrays.least[tested], arrays.most[tested]])
         distinct, gate, users = np.unique(tests, axis=0, return_inverse=True, return_counts=True)

@@ -79,7 +79,7 @@ class _Flows:
 
     def around(self, start: int, arcs: dict[int, list[int]]) -> tuple[list[int], list[int]]:
         """The places up to the nearest operations, and those of these operations."""
-        between, ends = [start], {}
+        between, ends = [start], dict[int, None]()
         for here in between:
             for place in arcs[here]:
                 if place >= 0 and self.roles[place] == Role.PROCESSING:
