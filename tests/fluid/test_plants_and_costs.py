@@ -29,7 +29,8 @@ def test_a_queue_drains_at_the_cost_of_the_closed_form():
     # 40 parts fall by 0.5 in each unit of time, down to the half part that is in process.
     assert path.cost == pytest.approx(3 * (39.5**2 + 0.5 * 100), rel=0.01)
     assert path.rate("arrive") == pytest.approx(0.5, abs=1e-4)
-    assert path.to_dict()["cost"] == path.cost and "holding cost" in str(path)
+    assert path.to_dict()["cost"] == path.cost
+    assert "holding cost" in str(path)
     relaxation.start.value = relaxation.net.marking({"wait1": 40, "mill": 1}).to_array()
     assert relaxation.problem.solve(solver=cp.CLARABEL) == pytest.approx(path.cost, rel=1e-4)
     assert relaxation.cost.value == pytest.approx(path.cost, rel=1e-4)
