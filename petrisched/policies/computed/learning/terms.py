@@ -10,13 +10,12 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Mapping
 from itertools import combinations_with_replacement, product
 
-import networkx as nx
 import numpy as np
 
 from petrisched._support.arrays import Floats, Ints
 from petrisched.net import Net, Role
 from petrisched.policies.compiled.features import ONE, Feature, Polynomial
-from petrisched.structure import OUTSIDE, Operation, infer_roles, operations, processes
+from petrisched.structure import Operation, allocation, components, operations
 
 _ALL_PRODUCTS = 1300
 _MOST_PRODUCTS = 1800
@@ -47,14 +46,15 @@ class _Terms:
 
 def value_terms(net: Net, markings: Ints, shares: Floats, seed: int) -> Polynomial:
     """`markings`, with their shares of the time, say which values are typical."""
-    found, roles, random = processes(net), list(infer_roles(net).values()), np.random.default_rng(seed)
-    terms = _Terms()
+    found, random, terms = allocation(net), np.random.default_rng(seed), _Terms()
+    roles, modes = found.roles, [place for each in found.resources.values() for place in each.families]
     quotas = [place for place in found.ratios.tolist() if net.places[place].tokens]
-    for place in (*found.places.tolist(), *quotas):
+    for place in (*found.places.tolist(), *quotas, *modes):
         terms.feature({place: 1})
     flags: list[tuple[Count, int, int]] = [({p: 1}, 0, 0) for p in found.places.tolist() if roles[p] != Role.PROCESSING]
-    flags += [flag for place in found.resources.tolist() for flag in _flags(net, place)]
+    flags += [flag for place in found.resources for flag in _flags(net, place)]
     flags += [(dict.fromkeys(places, 1), 0, 0) for places in _products(net)]
+    flags += _batch_flags(net)
     size = len(terms.features) + len(flags)
     if size * (size + 1) // 2 <= _ALL_PRODUCTS:
         for flag in flags:
@@ -76,19 +76,24 @@ def value_terms(net: Net, markings: Ints, shares: Floats, seed: int) -> Polynomi
 
 def _products(net: Net) -> list[list[int]]:
     """The process places of each product, if there are several."""
-    found, graph = processes(net), nx.Graph()
-    graph.add_edges_from(zip(found.source.tolist(), found.target.tolist(), strict=True))
-    graph.remove_node(OUTSIDE)
-    groups = [found.places[sorted(group)].tolist() for group in nx.connected_components(graph)]
+    found = allocation(net)
+    moves = [[*sources, *targets] for sources, targets in zip(found.sources, found.targets, strict=True)]
+    groups = [sorted(group) for group in components(np.flatnonzero(found.parts).tolist(), moves)]
     return groups if len(groups) > 1 else []
 
 
-def _flags(net: Net, place: int) -> list[tuple[Count, int, int]]:
+def _flags(net: Net, key: int) -> list[tuple[Count, int, int]]:
     """Whether a buffer or monitor is used up, and whether a buffer is empty."""
-    listed, found = operations(net), processes(net)
-    units = int(found.capacity[found.resources == place][0])
-    flags: list[tuple[Count, int, int]] = [] if place in listed.servers else [({place: 1}, 0, 0)]
-    return flags + [({place: 1}, units, units)] * (place in listed.buffers and units > 1)
+    listed, resource = operations(net), allocation(net).resources[key]
+    free, units = dict.fromkeys(resource.free, 1), int(resource.units)
+    flags: list[tuple[Count, int, int]] = [] if key in listed.servers else [(free, 0, 0)]
+    return flags + [(free, units, units)] * (key in listed.buffers and units > 1)
+
+
+def _batch_flags(net: Net) -> list[tuple[Count, int, int]]:
+    """Whether a queue is too short for a batch or a kit, and whether it is short by just one."""
+    needs = dict.fromkeys((place, n) for sources in allocation(net).sources for place, n in sources.items() if n > 1)
+    return [({place: 1}, least, n - 1) for place, n in needs for least in (0, n - 1)]
 
 
 def _local_products(net: Net, terms: _Terms) -> list[list[Count]]:
@@ -96,7 +101,7 @@ def _local_products(net: Net, terms: _Terms) -> list[list[Count]]:
 
     Returns, for each station, the counts around it that a hinge may combine.
     """
-    every, found = operations(net).all, processes(net)
+    every, found = operations(net).all, allocation(net)
     stations: dict[int, list[Operation]] = defaultdict(list)
     for operation in every:
         stations[operation.station].append(operation)
@@ -113,7 +118,7 @@ def _local_products(net: Net, terms: _Terms) -> list[list[Count]]:
     stock: Count = dict.fromkeys(found.places.tolist(), 1)
     local = {}
     for station, members in stations.items():
-        held = found.resources[found.usage[:, np.searchsorted(found.places, members[0].place)] > 0].tolist()
+        held = sorted(key for key, units in found.held[members[0].place].items() if units > 0)
         flags = [flag for place in held if place in operations(net).buffers for flag in _flags(net, place)]
         local[station] = [*map(terms.feature, totals[station]), *(terms.feature(*flag) for flag in flags)]
     everything = [terms.feature(stock)]
