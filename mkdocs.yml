@@ -44,6 +44,7 @@ nav:
       - sensitivity.md
       - fluid.md
       - policies.md
+      - learned.md
       - scheduling.md
       - rescheduling.md
       - studies.md

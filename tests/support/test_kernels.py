@@ -96,6 +96,9 @@ def small_jobs(monkeypatch):
     ps.simulate(fab := tiny_fab().to_net(), "fifo", time=2000, replications=2)
     ps.RulePolicy(fab, "lbfs").decide(fab.initial_marking)
     ps.LearnedPolicy(line, start="lbfs", events=200, rounds=1)
+    route = [ps.Stage(use=station, time=1) for station in "ABAB"]
+    queues = ps.System({"P": ps.Product(route, arrivals=0.3)}, 1, preemptive="A").to_net()
+    ps.simulate(queues, ps.LearnedPolicy(queues, objective="cost", events=100, rounds=1), time=20, replications=2)
     for name in ("four-jobs", "robot-cell"):
         plan = ps.schedule(ps.load(f"example:{name}").replace(objective="mean-flow-time"), "oi")
         ps.reschedule(plan, ps.Breakdown(30, "M1", 50), iterations=20)

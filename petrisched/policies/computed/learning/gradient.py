@@ -7,6 +7,7 @@ martingales for variance reduction in Markov process simulation".
 
 from __future__ import annotations
 
+import math
 from collections import deque
 from dataclasses import dataclass
 
@@ -24,6 +25,8 @@ from petrisched.policies.computed.learning.scores import ScoreRule, features_of,
 from petrisched.simulation import MAX_PLAN
 
 MOST_CLASSES = 60
+_FEW_STATES = 100_000
+"""Where limits leave no more, the general method comes nearer to the optimum."""
 _MOST_CRITIC_FEATURES = 70
 _EVENTS_PER_CLASS = 400_000
 _MOST_EVENTS = 8_000_000
@@ -48,7 +51,10 @@ def trainable_queues(net: Net) -> Queues | None:
     queues = queues_of(net)
     if queues is None or len(queues.route) > MOST_CLASSES or 2 * queues.network.stations["servers"].sum() > MAX_PLAN:
         return None
-    return queues
+    if np.isinf(queues.limits).any():
+        return queues
+    sizes = zip(queues.limits.astype(int).tolist(), np.bincount(queues.route).tolist(), strict=True)
+    return queues if math.prod(math.comb(limit + stages, stages) for limit, stages in sizes) > _FEW_STATES else None
 
 
 @dataclass(frozen=True)
