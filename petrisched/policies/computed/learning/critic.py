@@ -8,9 +8,6 @@ from petrisched._support.arrays import Floats
 from petrisched._support.parallel import checkpoint
 
 _MEMORY = 0.7
-_RIDGE = 1e-5
-_STABILIZER = 50
-"""In events. At a high load, the plain equations are nearly singular on any sample that we can afford."""
 _ROWS_AT_ONCE = 500
 
 
@@ -32,9 +29,12 @@ class Critic:
     """Least-squares temporal differences, blended with a least-squares fit of the temporal differences themselves.
 
     An event (row) adds `growth` times each level (column), and `shift`. `value` is the symmetric matrix of the form.
+    At a high load the plain equations are nearly singular on any sample that we can afford. `stabilizer` is the weight
+    of the second fit, in events.
     """
 
-    def __init__(self, growth: Floats, shift: Floats, pace: float) -> None:
+    def __init__(self, growth: Floats, shift: Floats, pace: float, stabilizer: float, ridge: float) -> None:
+        self.stabilizer, self.ridge = stabilizer, ridge
         self.growth, self.shift, self.pace, size = growth, shift, pace, growth.shape[1]
         self.value, self.pairs = np.zeros((size, size)), np.triu_indices(size)
         self.white: Floats | None = None
@@ -54,12 +54,12 @@ class Critic:
             checkpoint()
             rows = slice(first, first + _ROWS_AT_ONCE)
             basis, drift = self.products(levels[rows], rates[rows] / self.pace, self.white)
-            basis -= np.float32(_STABILIZER) * drift
+            basis -= np.float32(self.stabilizer) * drift
             basis[:, 0], drift[:, 0] = 1, -1  # the constant has no drift, so its unknown serves as the gain
             basis *= shares[rows, None].astype(np.float32)
             self.matrix -= basis.T @ drift
             self.vector += basis.T @ errors[rows]
-        step = np.linalg.solve(self.matrix + _RIDGE * self.weight * np.eye(len(self.vector)), self.vector)
+        step = np.linalg.solve(self.matrix + self.ridge * self.weight * np.eye(len(self.vector)), self.vector)
         step[0] = 0
         self.vector -= self.matrix @ step
         half = np.zeros_like(self.value)

@@ -27,7 +27,8 @@ from petrisched.simulation import MAX_PLAN
 MOST_CLASSES = 60
 _FEW_STATES = 100_000
 """Where limits leave no more, the general method comes nearer to the optimum."""
-_MOST_CRITIC_FEATURES = 70
+_MOST_CRITIC_FEATURES = 25
+"""With more, a fit follows the few long excursions in its sample. The critic then has the queue lengths alone."""
 _EVENTS_PER_CLASS = 400_000
 _MOST_EVENTS = 8_000_000
 _RUNS = 2
@@ -36,12 +37,16 @@ _STEPS = 24
 _STEPS_PER_FIT = 8
 _LONGEST_TRACE = 30_000
 _STRIDE = 5
-_SAMPLES_PER_TERM = 6
+_SAMPLES_PER_TERM = 80
 _FEWEST_SAMPLES = 5000
 _HORIZON = 20
 """In events for each class: how long a decision is credited with the critic's errors."""
 _STEP_SIZE = 0.06
+"""For up to seven classes. With more, the noise of more weights adds up in each score."""
+_SHARPENING = 1.15
+"""The scores grow by this in each round, so that the last steps tune a policy that is nearly the greedy one."""
 _MOMENTUM = 0.6
+_RUNAWAY = 1.4
 _GREEDY = 1e6
 _BATCHES = 8
 
@@ -143,8 +148,11 @@ class ScoreTrainer:
         moved = np.nonzero(changes)
         self.starts, self.steps = starts_of((changes != 0).sum(axis=1)).astype(np.uint64), np.zeros(len(moved[0]), STEP)
         self.steps["growth"], self.steps["shift"], self.steps["feature"] = growth[moved], shift[moved], moved[1]
-        size = min(len(decays) - classes, _MOST_CRITIC_FEATURES)
-        self.critic = Critic(growth[:, :size], shift[:, :size], queues.pace)
+        is_rich = len(decays) - classes <= _MOST_CRITIC_FEATURES
+        size = len(decays) - classes if is_rich else 1 + classes
+        self.critic = Critic(
+            growth[:, :size], shift[:, :size], queues.pace, 50 if is_rich else 10, 1e-5 * max(classes / 6, 1) ** 2
+        )
 
         each = (events or min(_EVENTS_PER_CLASS * max(classes, 4), _MOST_EVENTS)) // (_STEPS * _RUNS)
         self.traces = max(-(-each // _LONGEST_TRACE), 1)
@@ -155,39 +163,56 @@ class ScoreTrainer:
         self.runs = [_Run(self, number, stream) for number, stream in enumerate(streams)]
         self.seen: deque[Floats] = deque(maxlen=_RUNS * _STEPS)
         self.weights = np.zeros(self.features.forms.shape[::-1])
+        self.usual: deque[float] = deque(maxlen=8)
+        self.safe, self.caution = self.weights, 1.0
         self.velocity, self.square = np.zeros_like(self.weights), np.zeros(classes)
 
     def train(self, rounds: int) -> tuple[ScoreRule, tuple[float, ...], int]:
         """The rule, the estimated costs of the ranks and of each round, and which of these it is."""
         ranks, has_choices = last_buffer_ranks(self.queues), len(self.queues.members) < len(self.queues.route)
-        self.descend(np.zeros(2 * _STEPS_PER_FIT))
+        self.descend(np.zeros(_STEPS))
         fixed = np.zeros_like(self.weights)
         fixed[0] = ranks
-        candidates, best, size = [self.estimate(fixed)], 0, _STEP_SIZE
+        candidates, best, size = [self.estimate(fixed)], 0, _STEP_SIZE * min(7 / len(ranks), 1)
         for number in range(rounds if has_choices else 0):
             report(f"Learning: round {number + 1} of {rounds}")
             left = 1 - (number + np.arange(_STEPS) / _STEPS) / rounds
+            self.weights = _SHARPENING * self.weights
             self.descend(size * np.minimum(2 * left, 1))
             candidates.append(self.estimate(self.weights))
             # Training mostly helps, so a later round stands unless it is worse beyond chance.
             if not is_above(candidates[-1].costs, candidates[best].costs):
                 best = number + 1
             elif best:
-                self.weights, size = candidates[best].weights, size / 2
+                self.weights = self.safe = candidates[best].weights
+                size /= 2
         kept = candidates[best]
         rule = ScoreRule(self.queues, self.features, kept.weights, ranks, 2 * kept.peak)
         return rule, tuple(float(each.costs.mean()) for each in candidates), best
 
     def descend(self, sizes: Floats) -> None:
-        """Takes steps of these sizes, and refits the critic as it goes."""
+        """Takes steps of these sizes, and refits the critic as it goes.
+
+        Steps that let the queues run away are taken back before their samples can spoil the critic.
+        """
         for chunk in sizes.reshape(-1, _STEPS_PER_FIT):
-            white, samples = whitening(np.vstack(self.seen), 0.2) if chunk.any() else None, []
+            white, before = whitening(np.vstack(self.seen), 0.2) if chunk.any() else None, self.weights
+            samples, seen, costs = list[tuple[Floats, ...]](), [], []
             for size in chunk:
                 results = in_threads(lambda run: run.gradient(self.weights), self.runs)
                 samples += [sample for _, own, _ in results for sample in own]
-                self.seen.extend(features for _, _, features in results)
+                seen += [features for _, _, features in results]
+                costs += [run.trace.costs.mean() for run in self.runs]
                 if white is not None:
-                    self.step(white, white.T @ sum(gradient for gradient, _, _ in results), size)
+                    self.step(white, white.T @ sum(gradient for gradient, _, _ in results), size * self.caution)
+            if white is not None and np.mean(costs) > _RUNAWAY * np.median(self.usual):
+                self.weights, self.caution, self.velocity = self.safe, self.caution * 0.7, 0 * self.velocity
+                for run in self.runs:
+                    run.empty()
+                continue
+            self.safe = before
+            self.usual.append(float(np.mean(costs)))
+            self.seen.extend(seen)
             self.critic.update(*map(np.concatenate, zip(*samples, strict=True)))
 
     def step(self, white: Floats, gradient: Floats, size: float) -> None:

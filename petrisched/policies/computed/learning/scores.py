@@ -19,6 +19,8 @@ from petrisched.states import Action
 
 _SAFETY_STOCKS = ((2, 1), (np.inf, 4), (np.inf, 15))
 """How far upstream a station's work is counted, and how much of it makes starving e times less likely; in services."""
+_LOCAL_SAFETY_STOCKS = ((1, 1), (4, 4))
+"""With over two stations, the total workloads of the later ones are never small."""
 _SHORT_QUEUE = 1.5
 _NEGLIGIBLE = 0.1
 
@@ -68,7 +70,7 @@ def features_of(queues: Queues) -> Features:
     for route in np.flatnonzero(np.isfinite(queues.limits)):
         limit = queues.limits[route]
         groups += [(queues.route == route, -knee, False) for knee in {limit - 1, (2 * limit) // 3} if knee]
-    for reach, stock in _SAFETY_STOCKS:
+    for reach, stock in _SAFETY_STOCKS if len(met) <= 2 else _LOCAL_SAFETY_STOCKS:
         groups += [(work(station, reach) / stock / np.sqrt(servers[station]), 0, True) for station in met]
     groups += [(same / _SHORT_QUEUE, 0, True)]
     columns = [(form, offset, decays) for forms, offset, decays in groups for form in np.atleast_2d(forms)]
