@@ -27,7 +27,7 @@ from petrisched.simulation import MAX_PLAN
 MOST_CLASSES = 60
 _FEW_STATES = 100_000
 """Where limits leave no more, the general method comes nearer to the optimum."""
-_MOST_CRITIC_FEATURES = 25
+_MOST_CRITIC_FEATURES = 45
 """With more, a fit follows the few long excursions in its sample. The critic then has the queue lengths alone."""
 _EVENTS_PER_CLASS = 400_000
 _MOST_EVENTS = 8_000_000
@@ -38,7 +38,7 @@ _STEPS_PER_FIT = 8
 _LONGEST_TRACE = 30_000
 _STRIDE = 5
 _SAMPLES_PER_TERM = 80
-_FEWEST_SAMPLES = 5000
+_SAMPLES = 5000, 36_000
 _HORIZON = 20
 """In events for each class: how long a decision is credited with the critic's errors."""
 _STEP_SIZE = 0.06
@@ -158,7 +158,7 @@ class ScoreTrainer:
         self.traces = max(-(-each // _LONGEST_TRACE), 1)
         self.length = max(each // self.traces // _STRIDE, 4) * _STRIDE
         noted = _STEPS_PER_FIT * _RUNS * self.traces * self.length // _STRIDE
-        self.thinning = max(noted // max(_SAMPLES_PER_TERM * len(self.critic.vector), _FEWEST_SAMPLES), 1)
+        self.thinning = max(noted // int(np.clip(_SAMPLES_PER_TERM * len(self.critic.vector), *_SAMPLES)), 1)
         streams = np.random.SeedSequence(seed).generate_state(_RUNS, np.uint64)
         self.runs = [_Run(self, number, stream) for number, stream in enumerate(streams)]
         self.seen: deque[Floats] = deque(maxlen=_RUNS * _STEPS)
