@@ -196,7 +196,7 @@ class ScoreTrainer:
         Steps that let the queues run away are taken back before their samples can spoil the critic.
         """
         for chunk in sizes.reshape(-1, _STEPS_PER_FIT):
-            white, before = whitening(np.vstack(self.seen), 0.2) if chunk.any() else None, self.weights
+            white, before = self.whitening() if chunk.any() else None, self.weights
             samples, seen, costs = list[tuple[Floats, ...]](), [], []
             for size in chunk:
                 results = in_threads(lambda run: run.gradient(self.weights), self.runs)
@@ -214,6 +214,18 @@ class ScoreTrainer:
             self.usual.append(float(np.mean(costs)))
             self.seen.extend(seen)
             self.critic.update(*map(np.concatenate, zip(*samples, strict=True)))
+
+    def whitening(self) -> Floats:
+        """Of the features that the scores may use.
+
+        With over two stations these are the bounded ones. Noise in the weights of the queue lengths decides everything
+        once the queues are long, and there it can starve the stations in turn, so that the queues grow further.
+        """
+        seen, classes, stations = np.vstack(self.seen), len(self.queues.route), len(self.queues.members)
+        used = np.r_[0, (classes + stations if stations > 2 else 1) : seen.shape[1]]
+        matrix = np.zeros((seen.shape[1],) * 2)
+        matrix[np.ix_(used, used)] = whitening(seen[:, used], 0.2)
+        return matrix
 
     def step(self, white: Floats, gradient: Floats, size: float) -> None:
         square = (gradient**2).mean(axis=0)
