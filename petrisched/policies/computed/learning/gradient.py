@@ -85,7 +85,8 @@ class _Run:
         rows, noted = trainer.length, trainer.length // _STRIDE
         self.trace = Trace(
             *(np.zeros((rows, features), np.float32), np.zeros(rows), np.zeros((rows, classes), np.float32)),
-            *map(np.zeros, ((noted, size), (noted, events), (noted, events), noted)),
+            *(np.zeros((noted, size)), np.zeros((noted, events)), np.zeros((noted, events))),
+            np.zeros(noted),
         )
 
     def empty(self) -> None:
