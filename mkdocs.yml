@@ -56,6 +56,7 @@ nav:
       - notebooks/4-several-products.ipynb
       - notebooks/5-from-schedule-to-breakdown.ipynb
       - notebooks/6-a-study.ipynb
+      - notebooks/7-from-routing-sheet-to-wip-cap.ipynb
   - Reference: [commands.md, reports.md, files.md, net-files.md, other-tools.md, limits.md, compilation.md, benchmarks.md]
   - API:
       - api/index.md

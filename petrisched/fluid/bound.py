@@ -18,7 +18,7 @@ from petrisched.fluid.exact_flow import ExactFlow
 from petrisched.fluid.limits import capacities, counted_output, means_only, race_shares, speed_limits
 from petrisched.fluid.start import FluidLike, starting_fluid
 from petrisched.net import NO_LIMIT, PROCESS_ROLES, Net, Role
-from petrisched.structure import known_roles, operations, processes
+from petrisched.structure import allocation, known_roles, operations
 
 TOLERANCE = 1e-8
 _NEGLIGIBLE_SHARE = 1e-5
@@ -374,11 +374,10 @@ class _SteadyState:
         if self.roles[place] != Role.RESOURCE:
             return "monitor" if self.roles[place] == Role.MONITOR else "tokens"
         try:
-            found, servers = processes(self.net), operations(self.net).servers
+            held, servers = allocation(self.net).held, operations(self.net).servers
         except StructureError:
             return "tokens"
         if place in servers:
             return "server"
-        served = found.usage[np.isin(found.resources, servers)].any(axis=0)
-        holders = found.places[(found.usage[found.resources == place][0] > 0) & ~served]
+        holders = [holder for holder, bundle in held.items() if place in bundle and bundle.keys().isdisjoint(servers)]
         return "resource" if any(self.roles[holder] == Role.PROCESSING for holder in holders) else "buffer"

@@ -14,7 +14,7 @@ from petrisched.fluid import Bottleneck, FluidBound
 from petrisched.jobs import Solution, is_optimal, optimum_of, ranking_of, reference_of
 from petrisched.net import Place, Role
 from petrisched.policies import Evaluation, description_of
-from petrisched.structure import accounts, output_weights, processes
+from petrisched.structure import accounts, allocation, output_weights
 from petrisched.view.charts.interval_chart import interval_chart
 from petrisched.view.nets.pictures import draw
 from petrisched.view.reports.figures import digits, error_of, shown, within
@@ -196,25 +196,25 @@ class _Story:
 
     def users(self, bottleneck: Bottleneck) -> str:
         with suppress(StructureError):
-            found = processes(self.net)
-            for place, usage in zip(found.resources, found.usage, strict=True):
-                if self.net.place_names[place] == bottleneck.name and bottleneck.kind != "tokens" and usage.any():
-                    holders = [self.net.place_names[k] for k in found.places[usage != 0]]
-                    verb = "limits the parts" if bottleneck.kind == "monitor" else "is needed"
-                    return f", which {verb} in {self.words.places(holders, whole_stages=True)}"
+            held, place = allocation(self.net).held, self.net.place_index.get(bottleneck.name, -1)
+            holders = [self.net.place_names[k] for k in sorted(held) if held[k].get(place)]
+            if holders and bottleneck.kind != "tokens":
+                verb = "limits the parts" if bottleneck.kind == "monitor" else "is needed"
+                return f", which {verb} in {self.words.places(holders, whole_stages=True)}"
         return ""
 
     def loads(self, bound: FluidBound) -> Content:
         """A line's buffers are left out unless they bind: without waiting, their load says nothing."""
         try:
-            found = processes(self.net)
+            resources = allocation(self.net).resources.values()
         except StructureError:
             return None
         binding, loads = {each.name for each in bound.bottlenecks if each.kind != "tokens"}, []
-        for index, units in zip(found.resources, found.capacity.tolist(), strict=True):
-            name = self.net.place_names[index]
-            if units > 0 and (name in binding or (self.words.roles[name] == Role.RESOURCE and name[-6:] != ".slots")):
-                loads.append((round(1 - bound.marking[name] / units, 6), name, units))
+        for resource in resources:
+            name, units = resource.name, int(resource.units)
+            if units > 0 and (name in binding or (resource.role == Role.RESOURCE and name[-6:] != ".slots")):
+                free = sum(bound.marking[self.net.place_names[place]] for place in resource.free)
+                loads.append((round(1 - free / units, 6), name, units))
         rows = [
             [tag("strong", name) if name in binding else name, f"{units:,}", f"{load:.0%}", meter(busy=load)]
             for load, name, units in sorted(loads, key=lambda each: -each[0])
