@@ -10,6 +10,7 @@ from typing import Any
 import numba
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
+from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
 from petrisched._support.compiled import intrinsics, lowering
@@ -21,7 +22,8 @@ class _Cache(NullCache):  # type: ignore[misc]
         self.store, self.on_miss = store, on_miss
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        context.refresh()
+        # Machine code needs only the runtime. `context.refresh()` would import all that the compiler needs.
+        rtsys.initialize(context)
         if (data := self.store.load(_key(signature, context))) is None:
             return self.on_miss()
         return CompileResult._rebuild(context, *pickle.loads(data))
