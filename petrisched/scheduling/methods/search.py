@@ -1,4 +1,4 @@
-"""The default method. `solvers/search/` has its phases, and credits them."""
+"""The default method. `solvers/search/` and `solvers/tabu/` have its phases, and credit them."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from petrisched.scheduling.solvers.budget import Budget
 
 
 class Search(SequencingMethod):
-    """The default: large neighbourhood search under simulated annealing, with beam search and CP-SAT."""
+    """The default: large neighbourhood search with beam search, tabu search and CP-SAT."""
 
     name = "search"
     takes_iterations = True
@@ -19,11 +19,17 @@ class Search(SequencingMethod):
     def sequence(self, shop: Shop, bound: float) -> Found:
         from petrisched.scheduling.solvers.search.neighbourhood_search import (
             NeighbourhoodSearch,
+            is_provable,
             warm_up,
             without_compiling,
         )
+        from petrisched.scheduling.solvers.tabu import population
 
         budget = Budget(self.time_limit, self.iterations, self.workers, self.seed)
+        if population.suits(shop) and not is_provable(shop):
+            population.warm_up()
+            self.began = time.monotonic()
+            return population.TabuSearch(shop, budget, bound).run()
         if (found := without_compiling(shop, budget, bound)) is not None:
             return found
         warm_up(shop)

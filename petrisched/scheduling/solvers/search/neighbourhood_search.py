@@ -46,13 +46,13 @@ def warm_up(shop: Shop | None = None) -> None:
     with compiling():
         schedule.append(tiny.parts)
         schedule.anneal(1, 1, 1)
-        if shop and beam.suits(shop) and _size(shop) > _MOST_PROVABLE:
+        if shop and beam.suits(shop) and not is_provable(shop):
             beam.beam_search(tiny, schedule.options.ticks, beam.WITH_SWAPS, 1)
 
 
 def without_compiling(shop: Shop, budget: Budget, bound: float) -> Found | None:
     """A small shop's optimum, if insertion and CP-SAT prove it sooner than the search could be compiled."""
-    if is_ready(anneal) or budget.iterations is not None or _size(shop) > _MOST_PROVABLE:
+    if is_ready(anneal) or budget.iterations is not None or not is_provable(shop):
         return None
     sat_solver()  # loading CP-SAT can take as long as the proof, so it comes before the clock starts
     search = NeighbourhoodSearch(
@@ -60,6 +60,11 @@ def without_compiling(shop: Shop, budget: Budget, bound: float) -> Found | None:
     )
     found = search.run(anneals=False)
     return found if found.interrupted or (found.sequencing and is_proved(found.sequencing.value, found.bound)) else None
+
+
+def is_provable(shop: Shop) -> bool:
+    """Whether it is small enough for CP-SAT to look for a proof."""
+    return _size(shop) <= _MOST_PROVABLE
 
 
 def _size(shop: Shop) -> int:
