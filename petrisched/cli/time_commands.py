@@ -181,6 +181,7 @@ def simulate(
     Example:  petrisched simulate example:two-station --policy lbfs --delay erlang:3
     """
     from petrisched.policies import warn_of_ignored_delays
+    from petrisched.simulation import Settings
 
     with working_on(model):
         net = model.net()
@@ -202,7 +203,7 @@ def simulate(
             warmup=warmup,
             confidence=confidence,
             replications=replications,
-            max_firings=max_firings,
+            max_firings=Settings.max_firings if max_firings is None else max_firings,
             seed=seed,
         )
     say(answer(as_json, result.to_dict, lambda: result))

@@ -104,4 +104,4 @@ def _first_design(problem: Problem, methods: Sequence[Method]) -> Design:
 
 def _warn_of_priorities(net: Net) -> None:
     if len({transition.priority for transition in net.transitions if not transition.timed}) > 1:
-        warnings.warn(f"net {net.name!r} is free of deadlock, but its priorities may starve a route", stacklevel=4)
+        warnings.warn(f"net {net.name!r} is free of deadlock, but its priorities may starve a route", stacklevel=6)

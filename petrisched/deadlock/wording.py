@@ -88,7 +88,8 @@ class Wording:
             return Sentence("no limit")
         if max(weights.values()) < 0:
             weights, bound, limit = {place: -weight for place, weight in weights.items()}, -bound, "at least"
-        noun = "part" if all(self.roles[place] in PROCESS_ROLES for place in weights) else "token"
+        are_parts = all(self.roles[place] in PROCESS_ROLES and self.net[place].parts in (None, 1) for place in weights)
+        noun = "part" if are_parts else "token"
         groups = _by_value(weights)
         if len(groups) == 1:
             (weight,) = groups

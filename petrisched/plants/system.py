@@ -52,6 +52,7 @@ class System(Plant):
 
     Examples
     --------
+    >>> from petrisched import Choice, Stage
     >>> shaft = Product([("lathe", 3), Choice(("mill", 2), ("grinder", 4))], ratio=2)
     >>> cover = Product([Stage(["mill", "fixture"], 2), Stage(["lathe", "fixture"], 1)], ratio=1)
     >>> System({"shaft": shaft, "cover": cover}, resources=1)

@@ -33,7 +33,7 @@ def simulate(
     warmup: float | None = None,
     confidence: float = Settings.confidence,
     replications: int = Settings.replications,
-    max_firings: int | None = None,
+    max_firings: int = Settings.max_firings,
     seed: int = 0,
 ) -> Simulation:
     """Estimates long-run throughputs and mean tokens by discrete-event simulation, with confidence intervals.
@@ -66,8 +66,7 @@ def simulate(
     replications
         The number of independent runs.
     max_firings
-        The most firings, over all runs. By default 200 million; with a `time`, that many for each 1,000 transitions of
-        a larger net.
+        The most firings, over all runs. With a `time`, the default holds for each 1,000 transitions of a larger net.
     seed
         Each transition has its own stream of random numbers, fixed by the seed and its name. Runs with one seed thus
         have common random numbers across policies and across variants of a net; see `Estimate.minus`.
@@ -93,8 +92,8 @@ def simulate(
     if not isinstance(net, Net):
         raise ModelError(f"expected a net, not {type(net).__name__}; supervise(plant) gives one")
     levels = tuple(percentiles) if isinstance(percentiles, Iterable) else (percentiles,)
-    if max_firings is None:
-        max_firings = Settings.max_firings * (1 if time is None else max(len(net.transitions) // 1000, 1))
+    if time is not None and max_firings == Settings.max_firings:
+        max_firings *= max(len(net.transitions) // 1000, 1)
     settings = Settings(time, warmup, precision, confidence, replications, max_firings, seed, percentiles=levels)
     places = [str(distributions)] if isinstance(distributions, str | Place) else list(map(str, distributions))
     asked = named_measures(net, measures)

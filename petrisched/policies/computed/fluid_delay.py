@@ -19,6 +19,8 @@ from petrisched.policies.protocol import NetPolicy, Remembered, Traits
 from petrisched.states import Action, Decision
 from petrisched.structure import Objective, checked_objective, complete_marking
 
+_MORE_SMOOTHING = 30
+
 
 class FluidDelayPolicy(NetPolicy):
     """Follows the fluid relaxation in which each stage delays its fluid by its mean time.
@@ -37,7 +39,8 @@ class FluidDelayPolicy(NetPolicy):
     horizon
         The number of periods; by default the paper's, all slots times all delays, or the grid of a `Relaxation`.
     smoothing, objective, lookahead
-        As for `FluidPolicy`. Fluid with fixed delays leaves no margin for chance, so it needs more smoothing.
+        As for `FluidPolicy`. Fluid with fixed delays leaves no margin for chance, so with a look-ahead the barrier
+        weighs 30 times the `smoothing`.
 
     Attributes
     ----------
@@ -67,7 +70,7 @@ class FluidDelayPolicy(NetPolicy):
         *,
         rounding: float = 0.1,
         horizon: int | None = None,
-        smoothing: float = 0.03,
+        smoothing: float = 1e-3,
         objective: Objective = "throughput",
         lookahead: int | None = None,
     ) -> None:
@@ -77,8 +80,9 @@ class FluidDelayPolicy(NetPolicy):
         net.arrays.require_constant("the fluid-delay policy", guards=False)
         self.objective, self._smoothing = checked_objective(objective), positive(smoothing, "the smoothing")
         size = lookahead_size(net, lookahead)
-        self._options = {"rounding": rounding, "horizon": horizon, "smoothing": self._smoothing}
+        self._options: dict[str, Any] = {"rounding": rounding, "horizon": horizon, "smoothing": self._smoothing}
         self._options |= {"objective": objective, "lookahead": size}
+        self._smoothing = smoothing = self._smoothing * (_MORE_SMOOTHING if size else 1)
         self._general: FluidPolicy | None = None
         if objective == "throughput" and is_plain_line(net):
             self._program = DelayProgram(self.net, rounding, horizon)

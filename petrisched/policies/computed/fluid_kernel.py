@@ -77,4 +77,6 @@ def action_values(
                 waiting[marking] += _DAMPING * ((flow[marking] - gain) * stay[marking] - waiting[marking])
             elif waits[marking]:
                 waiting[marking] += (income[marking] - gain) * total / live
-    return earned_on_the_way[:inner] + waiting
+    for marking in range(inner):
+        waiting[marking] += earned_on_the_way[marking]
+    return waiting

@@ -77,7 +77,9 @@ def test_random_nets_keep_their_numbers(tmp_path):
         net = random_net(seed, ".pnpro")
         ps.save(net, path := tmp_path / "net.pnpro")
         seen = as_the_solvers_see(path)
-        assert numbers(seen) == numbers(net), seed
+        tokens, transitions = numbers(net)
+        # Optional transitions wait for a place that stays empty.
+        assert numbers(seen) == (tokens + [0] * bool(net.arrays.optional.any()), transitions), seed
         path.write_text(re.sub("<petrisched.*</petrisched>", "", path.read_text("utf-8"), flags=re.DOTALL), "utf-8")
         assert [arc.weight for arc in seen.arcs] == [arc.weight for arc in ps.load_net(path).arcs], seed
 
