@@ -23,6 +23,8 @@ from petrisched.simulation import Driver
 from petrisched.states import Action
 from petrisched.structure import Objective, checked_objective
 
+_EVENTS = 200_000
+
 
 class LearnedPolicy(CompiledPolicy):
     """A policy that is learnt by simulation, for throughput or for holding cost. It lists no states.
@@ -46,8 +48,8 @@ class LearnedPolicy(CompiledPolicy):
     rounds
         The number of rounds.
     events
-        The timed firings to simulate in each round. By default 200,000, and 1 million where queues have no limit; in
-        a queueing network, 400,000 for each class, from 1.6 to 8 million.
+        The timed firings to simulate in each round. The default is raised to 1 million where queues have no limit, and
+        in a queueing network to 400,000 for each class, from 1.6 to 8 million.
     seed
         Fixes the random numbers.
     objective
@@ -92,14 +94,14 @@ class LearnedPolicy(CompiledPolicy):
         idling: bool = False,
         start: str | None = None,
         rounds: int = 8,
-        events: int | None = None,
+        events: int = _EVENTS,
         seed: int = 0,
         objective: Objective = "throughput",
     ) -> None:
         if start is not None and start not in STARTING_RULES:
             raise ModelError(f"learning starts from one of {', '.join(STARTING_RULES)}, not from {start!r}")
         rounds, seed = whole(rounds, "the number of rounds", 1), whole(seed, "the seed")
-        events = None if events is None else whole(events, "the number of events", 100)
+        given = None if events == _EVENTS else whole(events, "the number of events", 100)
         super().__init__(net)
         self.objective = checked_objective(objective)
         net.arrays.require_exponential()
@@ -107,9 +109,9 @@ class LearnedPolicy(CompiledPolicy):
         queues = None if start else trainable_queues(self.net)
         if queues and (self.objective == "cost" or np.isinf(queues.limits).all()):
             self.objective, self.start = "cost", "lbfs"
-            self._scores, self.history, self.kept = ScoreTrainer(queues, events, seed).train(rounds)
+            self._scores, self.history, self.kept = ScoreTrainer(queues, given, seed).train(rounds)
         else:
-            trainer = ValueTrainer(self.net, self.objective, idling, events, seed)
+            trainer = ValueTrainer(self.net, self.objective, idling, given, seed)
             rule, value, self.history, self.kept = trainer.train(start, rounds)
             self._adopt(rule, value, idling)
 

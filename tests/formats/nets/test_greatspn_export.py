@@ -8,7 +8,7 @@ from formats.xml_helpers import facts, random_net
 
 import petrisched as ps
 
-pytestmark = pytest.mark.filterwarnings("error", "ignore:.*Storm would")
+pytestmark = pytest.mark.filterwarnings("error", "ignore:.*Storm would", "ignore:.*GreatSPN would start")
 
 
 def as_the_solvers_see(path):
