@@ -1,7 +1,7 @@
 """Job shops: the default search beside PyJobShop, the classical shop, and Table 3.3 of Fahmy's thesis.
 
 FOLDER holds the instances in JSPLIB format, and mk01.fjs. REFERENCE is a JSON list with `file`, `blocking_swap` and
-`unlimited` for each.
+`unlimited` for each, or for `classical` with `file` and `best`.
 """
 
 from __future__ import annotations
@@ -33,19 +33,20 @@ TABLE_3_3 = (
 
 
 def with_pyjobshop(shop: ps.Shop) -> float:
-    """Blocking with swaps: a task may idle on its machine, and ends when the next one starts."""
+    """Without a buffer it blocks, with swaps: a task may idle on its machine, and ends when the next one starts."""
     from pyjobshop import Model
 
-    model = Model()
+    model, blocks = Model(), shop.buffer == "none"
+    follow = model.add_end_at_start if blocks else model.add_end_before_start
     machines = {name: model.add_machine() for name in shop.machines}
     for job in shop.jobs.values():
         owner, before = model.add_job(), None
         for step in job.routes[0]:
-            task = model.add_task(job=owner, allow_idle=True)
+            task = model.add_task(job=owner, allow_idle=blocks)
             for machine, duration in step.items():
                 model.add_mode(task, machines[machine], int(duration))
             if before is not None:
-                model.add_end_at_start(before, task)
+                follow(before, task)
             before = task
     return model.solve(time_limit=SECONDS, num_workers=2, display=False).objective
 
@@ -53,7 +54,8 @@ def with_pyjobshop(shop: ps.Shop) -> float:
 def compare(folder: Path, cases: list[dict[str, Any]], key: str, peer: bool) -> Iterator[tuple[object, ...]]:
     gaps = []
     for case in cases:
-        shop = ps.load(folder / case["file"]).replace(**{"buffer": key} if key == "unlimited" else {"swap": True})
+        kind = {"swap": True} if key == "blocking_swap" else {"buffer": "unlimited"}
+        shop = ps.load(folder / case["file"]).replace(**kind)
         ours = ps.schedule(shop, time_limit=SECONDS, workers=2).makespan
         gaps.append(100 * (ours / case[key] - 1))
         theirs = [value := with_pyjobshop(shop), f"{value / ours:.3f}"] if peer else []
@@ -80,7 +82,7 @@ def others(folder: Path) -> Iterator[tuple[object, ...]]:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("what", choices=["blocking", "unlimited", "thesis"])
+    parser.add_argument("what", choices=["blocking", "unlimited", "classical", "thesis"])
     parser.add_argument("folder", type=Path)
     parser.add_argument("reference", type=Path, nargs="?")
     parser.add_argument("--only", nargs="+", default=[""], help="the beginnings of the instances' names")
@@ -92,7 +94,8 @@ if __name__ == "__main__":
         print_table(heading, thesis(given.folder))
         print_table(["case", "makespan", "time"], others(given.folder))
     else:
-        key, peer = ("blocking_swap", not given.alone) if given.what == "blocking" else ("unlimited", False)
+        key = {"blocking": "blocking_swap", "unlimited": "unlimited", "classical": "best"}[given.what]
+        peer = not given.alone and key != "unlimited"
         listed = [
             c for c in json.loads(given.reference.read_text()) if c[key] and c["file"].startswith(tuple(given.only))
         ]

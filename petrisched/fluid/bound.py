@@ -15,9 +15,9 @@ from petrisched._support.text import listing, table
 from petrisched.errors import SolverError, StructureError
 from petrisched.fluid.envelope import Envelope
 from petrisched.fluid.exact_flow import ExactFlow
-from petrisched.fluid.limits import capacities, counted_output, means_only, race_shares, speed_limits
+from petrisched.fluid.limits import capacities, counted_output, means_only, race_shares, restarting, speed_limits
 from petrisched.fluid.start import FluidLike, starting_fluid
-from petrisched.net import NO_LIMIT, PROCESS_ROLES, Net, Role
+from petrisched.net import PROCESS_ROLES, Net, Role
 from petrisched.structure import allocation, known_roles, operations
 
 TOLERANCE = 1e-8
@@ -156,16 +156,11 @@ def fluid_bound(net: Net, marking: FluidLike | None = None) -> FluidBound:
 
 
 def _require_no_restarts(net: Net) -> None:
-    """A time that is cut short and drawn again need not keep its mean, unless it is exponential or resumes."""
-    arrays = net.arrays
-    takers = np.bincount(arrays.place[(arrays.change < 0) | arrays.variable], minlength=arrays.shape[0])
-    exposed = (arrays.most < NO_LIMIT) | (arrays.least > 0) & (takers[arrays.place] > (arrays.change < 0))
-    for transition in (net.transitions[t] for t in (*arrays.transition[exposed], *np.flatnonzero(arrays.dependent))):
-        if transition.delay is not None and not arrays.resume[transition.index]:
-            raise StructureError(
-                f"transition {transition.name!r} can be interrupted and its time is not exponential, so the fluid bound"
-                " need not hold; simulate the net"
-            )
+    for transition in np.flatnonzero(restarting(net)):
+        raise StructureError(
+            f"transition {net.transition_names[transition]!r} can be interrupted and its time is not exponential, so"
+            " the fluid bound need not hold; simulate the net"
+        )
 
 
 class _SteadyState:

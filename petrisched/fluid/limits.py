@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from petrisched._support.arrays import Floats, Ints, Sparse
+from petrisched._support.arrays import Flags, Floats, Ints, Sparse
 from petrisched._support.text import listing
 from petrisched.net import NO_LIMIT, Net
 from petrisched.structure import output_weights
@@ -59,3 +59,15 @@ def race_shares(net: Net) -> tuple[Ints, Floats]:
             leader[t.index] = leaders.setdefault((conditions, t.servers), t.index) if conditions else t.index
     speed = np.where(arrays.timed & ~arrays.dependent, arrays.rate, 1)
     return leader, speed / np.bincount(leader, speed, len(leader))[leader]
+
+
+def restarting(net: Net) -> Flags:
+    """The transitions whose time can be cut short and drawn again, and so need not keep its mean.
+
+    An exponential time keeps it, and so does one that resumes.
+    """
+    arrays = net.arrays
+    takers = np.bincount(arrays.place[(arrays.change < 0) | arrays.variable], minlength=arrays.shape[0])
+    exposed = (arrays.most < NO_LIMIT) | (arrays.least > 0) & (takers[arrays.place] > (arrays.change < 0))
+    interrupted = arrays.dependent | (np.bincount(arrays.transition[exposed], minlength=arrays.shape[1]) > 0)
+    return interrupted & ~arrays.resume & np.array([t.delay is not None for t in net.transitions], bool)

@@ -16,7 +16,7 @@ from scipy import sparse
 from petrisched._support.arrays import Flags, Floats, Sparse
 from petrisched._support.solvers import LinearProgram
 from petrisched.errors import StructureError
-from petrisched.fluid.limits import race_shares
+from petrisched.fluid.limits import race_shares, restarting
 from petrisched.net import NO_LIMIT, Net, NetArrays, Role
 from petrisched.structure import Accounts, accounts
 
@@ -83,18 +83,9 @@ class Workload:
         if self.accounts:
             self.essential = (self.accounts.parts > 0) & (self.balanced | [bool(place.role) for place in net.places])
             self.balanced = self.balanced | self.essential
-        self.paced = self._keeping_their_mean() & (sources == 0)
+        self.paced = arrays.timed & (arrays.rate > 0) & ~restarting(net) & (sources == 0)
         self.pools = [*self._resources(), *self._semiflows(), *self._servers()]
         self.laws, self.least = self._laws()
-
-    def _keeping_their_mean(self) -> Flags:
-        """A time that is cut short and drawn again need not, unless it is exponential."""
-        arrays = self.net.arrays
-        takers = np.bincount(arrays.place[(arrays.change < 0) | arrays.variable], minlength=arrays.shape[0])
-        exposed = (arrays.most < NO_LIMIT) | (arrays.least > 0) & (takers[arrays.place] > (arrays.change < 0))
-        shaped = np.array([transition.delay is not None for transition in self.net.transitions])
-        restarts = shaped & ~arrays.resume & (_having(arrays, exposed) | arrays.dependent)
-        return arrays.timed & (arrays.rate > 0) & ~restarts
 
     def _laws(self) -> tuple[Sparse, Floats]:
         """Little's law at each timed transition, and the ratios of races, as `least <= laws @ x <= 0`."""
