@@ -9,6 +9,7 @@ from .delay import time_step as time_step
 from .relaxation import Lookahead as Lookahead
 from .relaxation import Relaxation as Relaxation
 from .stability import endless_arrivals as endless_arrivals
+from .stability import overload_of as overload_of
 from .stability import require_stable as require_stable
 from .stability import resource_loads as resource_loads
 from .start import starting_fluid as starting_fluid

@@ -101,6 +101,23 @@ def require_stable(net: Net) -> None:
         raise UnstableError(str(error), error.resources, error.load)
 
 
+def overload_of(net: Net, refuse: bool = False) -> UnstableError | None:
+    """Why a net's parts pile up, if they do. Where it shows no parts, tokens may pile up on purpose, as in a counter.
+
+    With `refuse` it raises that for a plant: a net that names a product. Released programs run the others all the same.
+    """
+    try:
+        accounts(net)
+        require_stable(net)
+    except UnstableError as error:
+        if refuse and any(place.product for place in net.places):
+            raise
+        return error
+    except (StructureError, SolverError):
+        pass
+    return None
+
+
 def endless_arrivals(net: Net) -> tuple[str, ...]:
     """The sources that prove the markings to be infinitely many: immediate firings cannot undo what they bring."""
     sources, arrays = unlimited_sources(net), net.arrays

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
-from petrisched.errors import ModelError, SolverError, StructureError, UnstableError
-from petrisched.fluid import require_stable
+from petrisched.errors import ModelError
+from petrisched.fluid import overload_of
 from petrisched.net import Marking, MeasuresLike, Net, Place, named_measures, sequence_matters
 from petrisched.policies.compiled.chooser import CompiledPolicy
 from petrisched.policies.evaluation import Evaluation
@@ -14,7 +14,6 @@ from petrisched.policies.naming import as_policy
 from petrisched.policies.protocol import Policy, idles, probabilities, require_policy
 from petrisched.simulation import PERCENTILES, Driver, Experiment, Settings, Simulation, TableDriver
 from petrisched.states import Decision, Predicate, checked_action, named_predicates
-from petrisched.structure import accounts
 
 _FEWEST_FOR_A_COST = 10
 
@@ -97,9 +96,7 @@ def simulate(
     settings = Settings(time, warmup, precision, confidence, replications, max_firings, seed, percentiles=levels)
     places = [str(distributions)] if isinstance(distributions, str | Place) else list(map(str, distributions))
     asked = named_measures(net, measures)
-    if overload := _overload(net):
-        if time is None and any(place.product for place in net.places):
-            raise overload
+    if overload := overload_of(net, refuse=time is None):
         settings = replace(settings, percentiles=())
     driver = None if policy is None else driver_for(net, as_policy(net, policy, idling, seed), idling)
     run = Experiment(net, driver, settings, named_predicates(probabilities), places, asked).perform()
@@ -107,16 +104,6 @@ def simulate(
         return run
     status = "drifting" if run.status == "unstable" else run.status  # as released
     return replace(run, status=status, performance=None, notes=(str(overload), *net.notes))
-
-
-def _overload(net: Net) -> UnstableError | None:
-    """In a net that shows no parts, tokens may pile up on purpose, as in a counter."""
-    try:
-        accounts(net)
-        require_stable(net)
-    except (StructureError, SolverError) as error:  # without a verdict, the runs still watch for growth
-        return error if isinstance(error, UnstableError) else None
-    return None
 
 
 def driver_for(net: Net, policy: Policy, idling: bool | None) -> Driver:
@@ -138,7 +125,7 @@ def driver_for(net: Net, policy: Policy, idling: bool | None) -> Driver:
 
 def simulated_throughput(net: Net, policy: Policy, idling: bool, settings: Settings) -> Evaluation:
     require_policy(policy, net)
-    if overload := _overload(net):
+    if overload := overload_of(net):
         raise overload
     if settings.objective == "cost":  # with fewer, runs that agree by chance stop too soon
         settings = replace(settings, replications=max(settings.replications, _FEWEST_FOR_A_COST))

@@ -10,7 +10,7 @@ import numpy as np
 from petrisched._support.arrays import Ints
 from petrisched._support.checks import whole
 from petrisched.errors import ModelError
-from petrisched.fluid import require_stable
+from petrisched.fluid import overload_of
 from petrisched.net import Net
 from petrisched.policies.compiled.chooser import CompiledPolicy
 from petrisched.policies.compiled.features import Polynomial
@@ -68,7 +68,7 @@ class LearnedPolicy(CompiledPolicy):
     Raises
     ------
     UnstableError
-        If the net cannot keep up with its arrivals.
+        If a net whose places name a `product` cannot keep up with its arrivals.
 
     Examples
     --------
@@ -105,8 +105,7 @@ class LearnedPolicy(CompiledPolicy):
         super().__init__(net)
         self.objective = checked_objective(objective)
         net.arrays.require_exponential()
-        require_stable(self.net)
-        queues = None if start else trainable_queues(self.net)
+        queues = trainable_queues(self.net) if overload_of(self.net, refuse=True) is None and not start else None
         if queues and (self.objective == "cost" or np.isinf(queues.limits).all()):
             self.objective, self.start = "cost", "lbfs"
             self._scores, self.history, self.kept = ScoreTrainer(queues, given, seed).train(rounds)

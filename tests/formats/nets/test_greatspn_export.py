@@ -78,8 +78,8 @@ def test_random_nets_keep_their_numbers(tmp_path):
         ps.save(net, path := tmp_path / "net.pnpro")
         seen = as_the_solvers_see(path)
         tokens, transitions = numbers(net)
-        # Optional transitions wait for a place that stays empty.
-        assert numbers(seen) == (tokens + [0] * bool(net.arrays.optional.any()), transitions), seed
+        # Each optional transition waits for a place that stays empty.
+        assert numbers(seen) == (tokens + [0] * int(net.arrays.optional.sum()), transitions), seed
         path.write_text(re.sub("<petrisched.*</petrisched>", "", path.read_text("utf-8"), flags=re.DOTALL), "utf-8")
         assert [arc.weight for arc in seen.arcs] == [arc.weight for arc in ps.load_net(path).arcs], seed
 
