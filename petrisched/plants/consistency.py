@@ -88,6 +88,8 @@ def check_features(products: Mapping[str, Routing], equipment: Equipment) -> Non
     working = {name for node in nodes if node.time for name in node.at_work}
     for name in (name for name in equipment.failures if name not in working):
         raise ModelError(f"failures.{name}: a unit fails only while it works, and no stage with a time needs {name!r}")
+    for name in (name for name in equipment.preemptive if not any(name in node.use for node in nodes)):
+        raise ModelError(f"preemptive: no stage has {name!r} under `use`, and a part keeps what it holds")
     for name in (name for name, families in equipment.families(products.values()).items() if not families):
         raise ModelError(f"setups.{name}: no stage on {name!r} has a family; give each a `setup`")
 
@@ -95,8 +97,6 @@ def check_features(products: Mapping[str, Routing], equipment: Equipment) -> Non
 def _fault_of(node: Node, product: Routing, equipment: Equipment) -> str | None:
     if product.limit is not None and node.batch > product.limit:
         return f"needs {node.batch} parts for a batch, and the product's limit is {product.limit}"
-    for name in (name for name in node.hold if name in equipment.preemptive):
-        return f"holds {name!r}, which is preemptive; a part gives up only what it has under `use`"
     changing = {name: units for name, units in node.at_work.items() if name in equipment.setups}
     if node.family and not changing:
         return f"has the family {node.family!r}, but none of its resources has a change-over time in `setups`"

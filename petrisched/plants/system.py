@@ -43,7 +43,8 @@ class System(Plant):
     setups
         For a resource, the mean time or the delay of a change-over between the families of its stages.
     preemptive
-        The resources from which a policy may send a part in process back to wait, at any decision. Stages `use` them.
+        The resources from which a policy may send a part in process back to wait, at any decision. Only a stage
+        that has one under `use` is preempted, since a part keeps what it holds.
 
     References
     ----------

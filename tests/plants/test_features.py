@@ -93,6 +93,12 @@ def test_the_same_net_by_hand_has_the_same_measures():
         assert getattr(by_hand, key) == pytest.approx(getattr(compiled, key))
 
 
+def test_a_stage_that_holds_a_preemptive_resource_keeps_it():
+    products = {"A": Product([Stage(time=1, use="M")], limit=2), "B": [("M", 1)]}
+    net = System(products, 1, preemptive="M").to_net()
+    assert [t.name for t in net.transitions if t.optional] == ["A.preempt1"]
+
+
 WORK = [Stage(time=1, use="M")]
 
 
@@ -111,7 +117,7 @@ WORK = [Stage(time=1, use="M")]
         ({"A": [("S", 0), *WORK]}, {"failures": {"S": {"up": 1, "down": 1}}}, "fails only while it works"),
         ({"A": WORK}, {"setups": {"M": 1}}, "no stage on 'M' has a family"),
         ({"A": [Stage("M", 1, setup="a")]}, {}, "none of its resources has a change-over time"),
-        ({"A": [("M", 1)]}, {"preemptive": "M"}, "holds 'M', which is preemptive"),
+        ({"A": [("M", 1)]}, {"preemptive": "M"}, "no stage has 'M' under `use`"),
         ({"A": WORK}, {"preemptive": "M"}, "parts could pile up"),
     ],
 )
