@@ -13,10 +13,11 @@ from pathlib import Path
 
 HELPERS = ("_support", "errors")
 """They know nothing of nets, and their modules are their interface."""
+NAMED_TUPLE_METHODS = ("_asdict", "_replace")
 
 
 def is_private(name: str) -> bool:
-    return name.startswith("_") and not name.endswith("__")
+    return name.startswith("_") and not name.endswith("__") and name not in NAMED_TUPLE_METHODS
 
 
 def defined_members(tree: ast.AST) -> Iterator[str]:

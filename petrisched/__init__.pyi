@@ -132,6 +132,7 @@ from .scheduling import CircularBlock as CircularBlock
 from .scheduling import Move as Move
 from .scheduling import NewJob as NewJob
 from .scheduling import Operation as Operation
+from .scheduling import Overstay as Overstay
 from .scheduling import Plan as Plan
 from .scheduling import Repair as Repair
 from .scheduling import SchedulingMethod as SchedulingMethod

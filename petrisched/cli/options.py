@@ -41,10 +41,10 @@ ShopFormat = Format
 TargetFormat = Annotated[str | None, typer.Option("--to", metavar="FORMAT", help=_TARGET_FORMAT_HELP)]
 Buffer = Annotated[
     str | None,
-    typer.Option(metavar="B", help="A shop's buffer: none, central:N, input:N, feeder or unlimited."),
+    typer.Option(metavar="B", help="A shop's buffer: none, central:N, input:N, feeder, local or unlimited."),
 ]
 Transport = Annotated[
-    float | None, typer.Option(metavar="T", help="One robot makes every move of a shop, each in this time.")
+    float | None, typer.Option(metavar="T", help="A robot makes every move of a shop, each in this time.")
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]
 Monitors = Annotated[

@@ -10,7 +10,7 @@ from typing import Any
 from petrisched.execution.cell import Transfer, slot_station
 from petrisched.execution.supervisor.net import Leg
 from petrisched.plants import IN, OUT, Shop, is_buffer, storage_of
-from petrisched.scheduling import Conditions, Move, Operation, is_machine, tidy
+from petrisched.scheduling import Conditions, Move, Operation, tidy
 
 
 class History:
@@ -22,7 +22,8 @@ class History:
     begun, steps: how many moves each part has begun, and how many of those lead to a machine.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, shop: Shop) -> None:
+        self.shop = shop
         self.commands = 0
         self.time: float = 0
         self.moves: list[Move] = []
@@ -77,7 +78,7 @@ class History:
                 self._latest[part], self.stations[part] = len(self.moves), target
                 self.moves.append(Move(part, move["from"], move["to"], now, tidy(now + move["travel"])))
                 self.begun[part] += 1
-                self.steps[part] += is_machine(target)
+                self.steps[part] += self.shop.is_machine(target)
                 if target == OUT:
                     del self.stations[part]
         elif "arrived" in record:
@@ -102,7 +103,7 @@ class History:
             assert part is not None
             self.moves.pop()
             self.begun[part] -= 1
-            self.steps[part] -= is_machine(target)
+            self.steps[part] -= self.shop.is_machine(target)
             if self.begun[part]:
                 self._latest[part], self.stations[part] = self._earlier[part], origin
             else:
@@ -121,6 +122,6 @@ class History:
 
     def operations(self, conditions: Conditions) -> tuple[Operation, ...]:
         """Of a run that is over, with the ends that the machines reported."""
-        ends = (self._finished.get(k) for k, move in enumerate(self.moves) if is_machine(move.destination))
+        ends = (self._finished.get(k) for k, move in enumerate(self.moves) if self.shop.is_machine(move.destination))
         pairs = zip(conditions.operations(self.moves), ends, strict=True)
         return tuple(op._replace(end=op.leaves if end is None else end) for op, end in pairs)

@@ -22,7 +22,7 @@ from petrisched.execution.simulated import SimulatedCell
 from petrisched.execution.supervisor.building import supervise_plan
 from petrisched.execution.supervisor.lots import repeated
 from petrisched.execution.supervisor.net import Supervisor
-from petrisched.scheduling import Move, Operation, Plan, completions
+from petrisched.scheduling import Move, Operation, Plan, completions, move_data
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -109,7 +109,7 @@ class Run:
             "resumed": self.resumed,
             "replacements": [replacement._asdict() for replacement in self.replacements],
             "operations": [operation._asdict() for operation in self.operations],
-            "moves": [dict(zip(("job", "from", "to", "start", "end"), move, strict=True)) for move in self.moves],
+            "moves": list(map(move_data, self.moves)),
         }
 
     def __repr__(self) -> str:
@@ -197,7 +197,10 @@ def run(
     digest = hashlib.sha256(json.dumps(plan_to_record(supervisor.plan)).encode()).hexdigest()
     setting = {"plan": digest, "lots": lots, "robot": supervisor.robot, "time_unit": cell.time_unit}
     with ExitStack() as stack:
-        history, book = History(), None if journal is None else stack.enter_context(closing(Journal(journal)))
+        history, book = (
+            History(supervisor.plan.shop),
+            None if journal is None else stack.enter_context(closing(Journal(journal))),
+        )
         executor = Executor(cell, history, replanner, book)
         if book and book.records:
             executor.began, executor.origin, executor.watch.first = _recall(book, setting, history, replanner)

@@ -2,6 +2,10 @@ from .checking.verification import Verdict as Verdict
 from .checking.verification import sequences_to_net as sequences_to_net
 from .checking.verification import verify as verify
 from .methods.base import SchedulingMethod as SchedulingMethod
+from .model.between_moves import Overstay as Overstay
+from .model.between_moves import changeovers as changeovers
+from .model.between_moves import overstays as overstays
+from .model.between_moves import trips as trips
 from .model.marked_graph import CircularBlock as CircularBlock
 from .model.marked_graph import move_name as move_name
 from .model.marked_graph import slot_name as slot_name
@@ -9,7 +13,7 @@ from .model.moves import Move as Move
 from .model.moves import Operation as Operation
 from .model.moves import by_part as by_part
 from .model.moves import completions as completions
-from .model.moves import is_machine as is_machine
+from .model.moves import move_data as move_data
 from .model.moves import read_moves as read_moves
 from .model.plan import Plan as Plan
 from .model.plan import relative_gap as relative_gap
@@ -17,6 +21,7 @@ from .model.plan import sequencing_of as sequencing_of
 from .model.sequencing import Event as Event
 from .model.sequencing import Sequencing as Sequencing
 from .model.sequencing import Slot as Slot
+from .model.sequencing import Visit as Visit
 from .model.times import elapsed as elapsed
 from .model.times import is_before as is_before
 from .model.times import tidy as tidy

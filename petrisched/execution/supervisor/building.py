@@ -17,7 +17,7 @@ from petrisched.execution.supervisor.net import Label, Leg, Supervisor
 from petrisched.execution.supervisor.proof import prove_live
 from petrisched.net import ArcKind, Deterministic, Place, Role, Transition, add_arc_unchecked, add_place_unchecked
 from petrisched.plants import OUT, is_buffer
-from petrisched.scheduling import Event, Plan, Slot, is_machine, move_name, sequencing_of, slot_name
+from petrisched.scheduling import Event, Plan, Slot, move_name, sequencing_of, slot_name
 
 ROBOT_MODES = ("planned", "free")
 
@@ -134,7 +134,7 @@ class _Builder:
                 self.arrives[event] = self.transition(f"{step} arrives", Label("arrived", (leg,)), leg.travel, leaves)
                 self.join(f"{step} carried", latest, self.arrives[event], role=Role.PROCESSING)
                 latest = self.arrives[event]
-            if works := is_machine(leg.destination):
+            if works := sequencing.shop.is_machine(leg.destination):
                 ends = self.transition(f"{step} ends", Label("done", (leg,), leg.work), leg.work)
                 self.join(f"{step} at {leg.destination}", latest, ends, role=Role.PROCESSING)
                 latest = ends
@@ -144,7 +144,7 @@ class _Builder:
                 self.arc("output", last[leg.part], latest)
 
     def leg(self, event: Event) -> Leg:
-        destination, work = self.sequencing.visit(event)
+        destination, work, _ = self.sequencing.visit(event)
         return Leg(*event, self.sequencing.origin(event), destination, self.sequencing.move_time(event), work)
 
     def add_command_circuits(self) -> None:
@@ -156,13 +156,13 @@ class _Builder:
                 self.join(f"{what} for {_step(later)}", self.begins[earlier], self.begins[later], next_lot)
 
         for earlier, later, slot in dict.fromkeys(sequencing.handovers()):
-            hand_over(slot_name(slot), earlier, later, False)
+            hand_over(slot_name(sequencing.shop, slot), earlier, later, False)
         for slot, order in sequencing.orders.items():
             first, (part, k) = order[0], order[-1]
-            hand_over(slot_name(slot), (part, k + 1), first, True)
+            hand_over(slot_name(sequencing.shop, slot), (part, k + 1), first, True)
             # The next lot's first part must not take the feeder ahead of this lot's last.
             if sequencing.shop.buffer == "feeder" and is_buffer(feeder := sequencing.origin(first)):
-                hand_over(slot_name(Slot(feeder)), (part, k), (first[0], first[1] - 1), True)
+                hand_over(slot_name(sequencing.shop, Slot(feeder)), (part, k), (first[0], first[1] - 1), True)
 
     def unused(self, name: str) -> str:
         """Users' names may hold anything, even what looks like the rest of another node's name."""

@@ -14,6 +14,7 @@ from petrisched.formats.loading import locate
 from petrisched.formats.plants.shop_data import shop_from_data
 from petrisched.formats.shared.text import decode, naming, read_bytes
 from petrisched.formats.shared.toml_document import check_keys, reading_toml
+from petrisched.plants import job_data
 from petrisched.scheduling import KINDS, Disruption, NewJob, kind_of
 
 _JOB_KEYS = ("route", "routes", "lot", "release", "due")
@@ -79,5 +80,5 @@ def event_from_data(data: Any) -> Disruption:
 
 
 def event_to_data(event: Disruption) -> dict[str, Any]:
-    given = {"at": event.at, "job": event.name, **vars(event.job)} if isinstance(event, NewJob) else vars(event)
+    given = {"at": event.at, "job": event.name, **job_data(event.job)} if isinstance(event, NewJob) else vars(event)
     return {"kind": kind_of(event), **{key: value for key, value in given.items() if value is not None}}

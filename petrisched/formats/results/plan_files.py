@@ -11,22 +11,24 @@ from petrisched._support.checks import duration, finite, whole
 from petrisched._support.files import PathLike
 from petrisched.errors import ModelError
 from petrisched.formats.loading import locate
-from petrisched.formats.plants.shop_data import shop_from_data, shop_to_data
+from petrisched.formats.plants.shop_data import is_cell, shop_from_data, shop_to_data
 from petrisched.formats.results.event_files import event_from_data, event_to_data
 from petrisched.formats.shared.documents import reading_document, write_csv, write_document
 from petrisched.formats.shared.mix_ups import refuse_other_kind
 from petrisched.formats.shared.sheets import read_sheet
 from petrisched.formats.shared.text import decode, naming, read_bytes
 from petrisched.formats.shared.workbooks import is_workbook
-from petrisched.plants import BUFFER, IN, OUT, Shop
-from petrisched.scheduling import Disruption, Plan, Repair, Verdict, is_machine, read_moves, verify
+from petrisched.plants import BUFFER, GRIPPER, IN, OUT, Shop
+from petrisched.scheduling import Disruption, Plan, Repair, Verdict, read_moves, verify
 
 FORMAT_VERSION = 1
 REPAIR_VERSION = 2
 """A repair has events, without which an older reader would misjudge its moves. Other plans keep version 1."""
+CELL_VERSION = 3
+"""A plan or a repair whose shop has the features of a real cell."""
 _FORMS = ("moves", "operations", "sequences")
 _NAMES = {"job": ("part",), "machine": ("resource",), "from": (), "to": ()}
-_OTHERS = {"start": ("start time",), "end": ("end time", "finish"), "step": (), "finished": ()}
+_OTHERS = {"start": ("start time",), "end": ("end time", "finish"), "robot": (), "step": (), "finished": ()}
 
 
 def save_plan(plan: Plan, path: PathLike) -> None:
@@ -42,7 +44,7 @@ def save_plan(plan: Plan, path: PathLike) -> None:
     if Path(path).suffix.lower() == ".csv":
         write_csv(path, list(_rows(plan)))
     else:
-        version = REPAIR_VERSION if isinstance(plan, Repair) else FORMAT_VERSION
+        version = CELL_VERSION if is_cell(plan.shop) else REPAIR_VERSION if isinstance(plan, Repair) else FORMAT_VERSION
         write_document(path, "plan", version, _plan_to_data(plan), indent=1)
 
 
@@ -82,7 +84,9 @@ def _plan_from_data(data: Mapping[str, Any]) -> Plan:
 def _rows(plan: Plan) -> Iterator[dict[str, Any]]:
     operations = iter(plan.operations)
     for move in plan.to_dict()["moves"]:
-        op = next(operations) if is_machine(move["to"]) else None
+        op = next(operations) if plan.shop.is_machine(move["to"]) else None
+        robot = move.pop("robot", None)
+        move |= {"robot": robot} if plan.shop.robots > 1 else {}
         yield {**move, "step": op and op.step, "finished": op and op.end, "format_version": FORMAT_VERSION}
 
 
@@ -104,7 +108,7 @@ def load_plan(path: PathLike) -> Plan:
     ModelError
         If the file is damaged, or its moves cannot run.
     """
-    with reading_document(locate(path), "plan", REPAIR_VERSION) as document:
+    with reading_document(locate(path), "plan", CELL_VERSION) as document:
         return _plan_from_data(document)
 
 
@@ -128,7 +132,7 @@ def verify_file(path: PathLike, shop: Shop | None = None, changes: Mapping[str, 
     file = locate(path)
     data = read_bytes(file)
     if not is_workbook(data) and decode(data, file).lstrip()[:1] in ("{", ""):
-        with reading_document(file, "plan", REPAIR_VERSION, may_be_bare=True) as document:
+        with reading_document(file, "plan", CELL_VERSION, may_be_bare=True) as document:
             if not (forms := {form: document[form] for form in _FORMS if form in document}):
                 raise ModelError(f"no schedule here: expected one of {', '.join(_FORMS)}")
             if shop is None and "shop" in document:
@@ -150,7 +154,7 @@ def _verify_sheet(data: bytes, file: Path, shop: Shop | None, changes: Mapping[s
     listed = [{key: row.text(key) if key in _NAMES else row.number(key) for key in row.cells} for row in rows]
     for entry, key in product(listed, ("from", "to")):
         # Spreadsheets capitalise what is typed.
-        if (location := str(entry.get(key))).lower() in (IN, OUT, BUFFER) and location not in shop.machines:
+        if (location := str(entry.get(key))).lower() in (IN, OUT, BUFFER, GRIPPER) and location not in shop.machines:
             entry[key] = location.lower()
     form: dict[str, Any] = {"moves" if any("to" in row for row in listed) else "operations": listed}
     return verify(shop, **form)

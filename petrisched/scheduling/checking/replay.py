@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 from petrisched._support.text import clock, listing
 from petrisched.errors import ModelError
-from petrisched.plants import Shop, storage_of, times_of
+from petrisched.plants import Shop, stays_of, storage_of, times_of
+from petrisched.scheduling.checking.cell_rules import Machines, Robots
 from petrisched.scheduling.model.moves import Move
 from petrisched.scheduling.model.times import elapsed, is_before
 from petrisched.scheduling.rescheduling.events import Breakdown, Cancellation, Disruption, TimeChange
@@ -40,7 +41,8 @@ def first_violation(
     """The first thing that goes wrong.
 
     The first `past` moves were observed by the time `now`, and the others come after it. The times of the former are
-    facts: only their places and their order are checked. Unless it `is_whole`, the moves may leave parts in the shop.
+    facts: only their places and their order are checked. A part that they have brought into the cell may be past
+    saving, so its longest stays do not bind. Unless it `is_whole`, the moves may leave parts in the shop.
     """
     violation = _replay(shop, moves, events, past, is_whole, now, [shop.time_tolerance] * len(moves))
     # A repair of a stored plan has rounded moves only in its past.
@@ -99,7 +101,9 @@ class _Floor:
         self.steps_begun = dict.fromkeys(shop.parts, 0)
         # For each route that a part may still be on, when it can move again.
         self.ready = {p: dict.fromkeys(range(len(shop.job_of(p).routes)), shop.job_of(p).release) for p in shop.parts}
-        self.now = self.robot_free = 0.0
+        self.must_leave: dict[str, dict[int, float]] = {}
+        self.were_inside: set[str] = set()
+        self.now, self.robots, self.machines = 0.0, Robots(shop), Machines(shop)
 
     def run(self, moves: Sequence[Move], past: int, slacks: Sequence[float]) -> None:
         done: set[int] = set()
@@ -108,10 +112,19 @@ class _Floor:
                 self.slack = slacks[number]
                 ring = [number] if self.has_room(move) else self.ring(moves, number, done)
                 done.update(ring)
+                if len(ring) > 1:
+                    self.check_swap([moves[member] for member in ring])
                 for member in ring:
                     self.leave(moves[member], member < past)
                 for member in ring:
-                    self.arrive(moves[member])
+                    self.arrive(moves[member], member < past)
+
+    def check_swap(self, ring: Sequence[Move]) -> None:
+        robots = [number for move in ring if (number := self.robots.number(move))]
+        if len(set(robots)) < len(robots) and sorted(m.origin for m in ring) == sorted(m.destination for m in ring):
+            jobs, places = tuple(move.job for move in ring), tuple(move.origin for move in ring)
+            message = f"at {clock(ring[0].start)}, {listing(jobs)} swap on {listing(places)}"
+            raise _RefusedError(f"{message}, which takes a robot for each of them", jobs, places)
 
     def close(self) -> None:
         ends = {part: ("out", "in") if self.is_cancelled(part, math.inf) else ("out",) for part in self.where}
@@ -149,7 +162,7 @@ class _Floor:
 
     def has_room(self, move: Move) -> bool:
         place = move.destination
-        room = storage_of(self.shop).slots if place.partition(":")[0] == "buffer" else 1
+        room = storage_of(self.shop).slots if not self.shop.is_machine(place) else 1
         return place == "out" or not room or sum(part != move.job for part in self.held[place]) < room
 
     def ring(self, moves: Sequence[Move], first: int, done: set[int]) -> list[int]:
@@ -191,62 +204,91 @@ class _Floor:
 
     def leave(self, move: Move, is_fact: bool) -> None:
         part, origin, target, start, end = move
-
-        def refuse(cause: str) -> _RefusedError:
-            return _RefusedError(f"at {clock(start)}, {part} moves from {origin} to {target}, but {cause}", (part,))
-
         if part not in self.where:
-            raise refuse("the shop has no such part")
+            raise _refusal(move, "the shop has no such part")
         if origin != self.where[part] or origin == "out":
-            raise refuse(f"it is at {self.where[part]}")
+            raise _refusal(move, f"it is at {self.where[part]}")
         if is_before(start, self.now, self.slack):
-            raise refuse(f"the move before it in the list starts at {clock(self.now)}")
-        if not is_fact and self.shop.has_robot and is_before(start, self.robot_free, self.slack):
-            raise refuse(f"the robot is busy until {clock(self.robot_free)}")
+            raise _refusal(move, f"the move before it in the list starts at {clock(self.now)}")
+        if cause := self.robots.unknown(move) or (None if is_fact else self.robots.late(move, self.slack)):
+            raise _refusal(move, cause)
         if not is_fact and (up := self.down_until(target, start)) is not None:
-            raise refuse(f"{target} is down until {clock(up)}")
-        ready = dict.fromkeys(self.ready[part], start) if is_fact else self.ready[part]
-        if is_before(start, min(ready.values()), self.slack):
-            raise refuse(f"it is not {'released' if origin == 'in' else 'finished'} until {clock(min(ready.values()))}")
-        routes, step, is_stay = (
-            self.shop.job_of(part).routes,
-            self.steps_begun[part],
-            target.partition(":")[0] == "buffer",
-        )
-        may_stay = storage_of(self.shop).slots and origin.partition(":")[0] != "buffer"
-        times: dict[int, dict[str, float]] = {}
-        for number in (number for number, time in ready.items() if not is_before(start, time, self.slack)):
-            ahead = dict(routes[number][step]) if step < len(routes[number]) else {"out": 0}
-            if origin.startswith("buffer:"):
-                ahead = {machine: time for machine, time in ahead.items() if origin == f"buffer:{machine}"}
-            stays = {storage_of(self.shop).before(machine): 0.0 for machine in ahead if may_stay and machine != "out"}
-            times[number] = ahead | stays
-            if self.is_cancelled(part, start):
-                # The cell may have heard of it too late.
-                times[number] = (times[number] if is_fact else {}) | ({} if origin == "in" else {"out": 0})
-        if not any(target in ways for ways in times.values()):
-            if self.is_cancelled(part, start) and not is_fact:
-                raise refuse("it is cancelled")
-            raise refuse(
-                f"it can go only to {' or '.join(dict.fromkeys(way for ways in times.values() for way in ways))}"
-            )
+            raise _refusal(move, f"{target} is down until {clock(up)}")
+        times = self.times_at_target(move, is_fact)
         if is_fact and is_before(end, start, self.slack):
-            raise refuse(f"it arrives before that, at {clock(end)}")
+            raise _refusal(move, f"it arrives before that, at {clock(end)}")
         lasts = end - start if is_fact else self.move_time(part, origin, target)
         if is_before(end, start + lasts, self.slack) or is_before(start + lasts, end, self.slack):
-            raise refuse(f"that takes {clock(lasts)} and not {clock(elapsed(start, end))}")
-        self.ready[part] = {
-            number: self.finished(part, step, target, end, ways[target])
-            for number, ways in times.items()
-            if target in ways
-        }
-        self.steps_begun[part] += not is_stay
-        self.now, self.robot_free = start, max(end, self.robot_free)
+            raise _refusal(move, f"that takes {clock(lasts)} and not {clock(elapsed(start, end))}")
+        self.begin_visit(move, times, is_fact)
+        self.now, self.machines.left[origin] = start, (part, start)
+        self.robots.make(move)
         if origin != "in":
             self.held[origin].remove(part)
         if self.shop.buffer == "feeder" and (fed := self.held[f"buffer:{target}"]) and origin != f"buffer:{target}":
-            raise refuse(f"{fed[0]} is in the feeder and goes first")
+            raise _refusal(move, f"{fed[0]} is in the feeder and goes first")
 
-    def arrive(self, move: Move) -> None:
+    def times_at_target(self, move: Move, is_fact: bool) -> dict[int, float]:
+        """For each route on which the part can make this move now, the time that it then needs there."""
+        part, origin, target, start, _ = move
+        ready = dict.fromkeys(self.ready[part], start) if is_fact else self.ready[part]
+        if is_before(start, soonest := min(ready.values()), self.slack):
+            raise _refusal(move, f"it is not {'released' if origin == 'in' else 'finished'} until {clock(soonest)}")
+        numbers = [number for number, time in ready.items() if not is_before(start, time, self.slack)]
+        if (limits := self.must_leave.get(part)) and not is_fact:
+            if is_before(latest := max(limits[number] for number in numbers), start, self.slack):
+                raise _refusal(move, f"its longest stay ended at {clock(latest)}")
+            numbers = [number for number in numbers if not is_before(limits[number], start, self.slack)]
+        routes, step, ways = self.shop.job_of(part).routes, self.steps_begun[part], {}
+        for number in numbers:
+            ways[number] = self.ways(origin, routes[number][step] if step < len(routes[number]) else {"out": 0})
+            if self.is_cancelled(part, start):
+                # The cell may have heard of it too late.
+                way_out = {} if origin == "in" else self.ways(origin, {"out": 0}, is_cancelled=True)
+                ways[number] = (ways[number] if is_fact else {}) | way_out
+        if times := {number: own[target] for number, own in ways.items() if target in own}:
+            return times
+        if self.is_cancelled(part, start) and not is_fact:
+            raise _refusal(move, "it is cancelled")
+        raise _refusal(move, f"it can go only to {' or '.join(dict.fromkeys(w for own in ways.values() for w in own))}")
+
+    def ways(self, origin: str, step: Mapping[str, float], is_cancelled: bool = False) -> dict[str, float]:
+        """Where a part can go that has this operation next, each with its time there."""
+        if self.shop.grippers > 1:
+            return dict(step) if origin == "gripper" else {"gripper": 0}
+        if origin.partition(":")[0] == "buffer":
+            return {m: time for m, time in step.items() if is_cancelled or origin in ("buffer", f"buffer:{m}")}
+        buffer = storage_of(self.shop)
+        stays = [buffer.before(machine) for machine in step if buffer.slots and machine != "out"]
+        stays += [f"output:{origin}"] * (buffer.kind == "local" and self.shop.is_machine(origin))
+        return {**step, **dict.fromkeys(stays, 0)}
+
+    def begin_visit(self, move: Move, times: Mapping[int, float], is_fact: bool) -> None:
+        part, _, target, _, end = move
+        routes, step = self.shop.job_of(part).routes, self.steps_begun[part]
+        ready = {number: self.finished(part, step, target, end, time) for number, time in times.items()}
+        if target in self.shop.breaks and not is_fact:
+            causes = {number: self.machines.in_break(target, end, done, self.slack) for number, done in ready.items()}
+            if not (ready := {number: done for number, done in ready.items() if not causes[number]}):
+                raise _refusal(move, str(next(iter(causes.values()))))
+        self.ready[part] = ready
+        self.must_leave.pop(part, None)
+        if is_fact:
+            self.were_inside.add(part)
+        if self.shop.is_machine(target):
+            self.steps_begun[part] += 1
+            if self.shop.features and part not in self.were_inside:
+                # A time that an event has made longer than the stay lengthens that too.
+                stays = {number: stays_of(routes[number][step]).get(target, math.inf) for number in ready}
+                self.must_leave[part] = {number: max(end + stays[number], done) for number, done in ready.items()}
+
+    def arrive(self, move: Move, is_fact: bool) -> None:
+        if not is_fact and (cause := self.machines.not_set_up(move, self.slack)):
+            raise _refusal(move, cause)
         self.where[move.job] = move.destination
         self.held[move.destination].append(move.job)
+
+
+def _refusal(move: Move, cause: str) -> _RefusedError:
+    part, origin, target, start, _ = move
+    return _RefusedError(f"at {clock(start)}, {part} moves from {origin} to {target}, but {cause}", (part,))

@@ -14,7 +14,6 @@ from petrisched._support.parallel import checkpoint
 from petrisched.errors import LimitError
 from petrisched.plants import IN, OUT, storage_of
 from petrisched.scheduling.model.marked_graph import empty_circuits
-from petrisched.scheduling.model.moves import is_machine
 from petrisched.scheduling.model.sequencing import Event, Sequencing, Slot, Visit
 from petrisched.scheduling.model.times import is_before
 
@@ -94,7 +93,7 @@ class _State:
 
     def may_park(self, part: str) -> bool:
         event, target, origin = (part, self.steps[part]), self.target(part), self.where[part]
-        if not self.buffer.slots or target == OUT or not (is_machine(origin) or origin == IN):
+        if not self.buffer.slots or target == OUT or not (self.direct.shop.is_machine(origin) or origin == IN):
             return False
         if self.buffer.kind != "feeder":
             return origin != IN and self.claimant(origin) not in (None, part)
@@ -158,7 +157,7 @@ class _State:
             yield chain
             return
         takers = [shift for shift in parking if self.destination(shift) == freed]
-        if is_machine(freed) and (claimant := self.claimant(freed)):
+        if self.direct.shop.is_machine(freed) and (claimant := self.claimant(freed)):
             takers = [(claimant, False)]
         for shift in takers:
             if self.where[shift[0]] not in (self.where[part] for part, _ in chain):

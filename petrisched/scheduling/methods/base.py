@@ -8,6 +8,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, ClassVar, TypeAlias
 
 from petrisched._support.registry import Extension
+from petrisched._support.text import listing
+from petrisched.errors import ModelError
 from petrisched.plants import Shop
 from petrisched.scheduling.model.moves import Move
 from petrisched.scheduling.model.plan import Plan
@@ -44,6 +46,9 @@ class SchedulingMethod(Extension, ABC):
     handles_robot : bool
         Whether it schedules a robot's moves, which is the default. If not, `solve` gets the shop without its robot and
         without swaps, and the robot's moves are fitted in afterwards.
+    handles : tuple of str or None
+        The [features][petrisched.Shop.features] of real cells that it takes; `schedule` refuses a shop with others.
+        None, the default, lets it try every shop.
     time_limit : float
         The seconds that `solve` should keep to; infinite if only `iterations` were given. Nothing stops it by force.
     iterations : int or None
@@ -69,6 +74,7 @@ class SchedulingMethod(Extension, ABC):
     _registry = METHODS
     takes_iterations: ClassVar[bool] = False
     handles_robot: ClassVar[bool] = True
+    handles: ClassVar[tuple[str, ...] | None] = None
 
     def __init__(
         self,
@@ -101,9 +107,14 @@ class SchedulingMethod(Extension, ABC):
             schedule of the shop may beat.
         """
 
+    def _refuse_features(self, shop: Shop) -> None:
+        if others := [name for name in shop.features if self.handles is not None and name not in self.handles]:
+            raise ModelError(f"the method {self.name} cannot take {listing(others)}; search and cp-sat can")
+
     def _checked_plan(self, shop: Shop) -> Plan:
         from petrisched.scheduling.methods.answers import checked_plan
 
+        self._refuse_features(shop)
         given = shop if self.handles_robot else without_robot(shop)
         began, interrupted = time.monotonic(), False
         try:
@@ -116,6 +127,7 @@ class SchedulingMethod(Extension, ABC):
 class SequencingMethod(SchedulingMethod):
     """The library's own methods, which find only routes and orders, on the shop of a `Timeline`."""
 
+    handles: ClassVar[tuple[str, ...] | None] = ()
     began: float
     """When the clock started. A method sets it again after a wait that should not count."""
 
@@ -131,6 +143,7 @@ class SequencingMethod(SchedulingMethod):
         return self.began + self.time_limit
 
     def solve(self, shop: Shop) -> Plan:
+        self._refuse_features(shop)
         timeline = Timeline(shop)
         shop, bound = timeline.shop, quick_bound(timeline.shop)
         given, self.began = shop if self.handles_robot else without_robot(shop), time.monotonic()

@@ -11,8 +11,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from petrisched._support.text import listing
 from petrisched.net import Net, Role
-from petrisched.plants import OUT
-from petrisched.scheduling.model.moves import is_machine
+from petrisched.plants import OUT, Shop
 from petrisched.scheduling.model.sequencing import Event, Sequencing, Slot
 
 if TYPE_CHECKING:
@@ -64,9 +63,9 @@ def marked_graph(sequencing: Sequencing) -> Net:
                 net.parameter(f"{name} time", time)
 
     for part, k in sequencing.events:
-        location, time = sequencing.paths[part][k]
+        location, time, _ = sequencing.paths[part][k]
         if location != OUT:
-            role = Role.PROCESSING if is_machine(location) else Role.WAITING
+            role = Role.PROCESSING if sequencing.shop.is_machine(location) else Role.WAITING
             join(
                 f"{part}/{k + 1} at {location}",
                 (part, k),
@@ -76,11 +75,13 @@ def marked_graph(sequencing: Sequencing) -> Net:
                 time + sequencing.move_time((part, k)),
             )
     for earlier, later, slot in sequencing.handovers():
-        name = f"{slot_name(slot)} for {later[0]}/{later[1] + 1}"
+        name = f"{slot_name(sequencing.shop, slot)} for {later[0]}/{later[1] + 1}"
         join(name + " in turn" * (name in net), earlier, later, 0, Role.RESOURCE)
     for slot, order in sequencing.orders.items():
         if order:
-            join(f"{slot_name(slot)} free", (order[-1][0], order[-1][1] + 1), order[0], 1, Role.RESOURCE)
+            join(
+                f"{slot_name(sequencing.shop, slot)} free", (order[-1][0], order[-1][1] + 1), order[0], 1, Role.RESOURCE
+            )
     robot = sequencing.robot or []
     for k, (earlier, later) in enumerate(pairwise(robot + robot[:1]), 1):
         join(
@@ -89,8 +90,8 @@ def marked_graph(sequencing: Sequencing) -> Net:
     return net
 
 
-def slot_name(slot: Slot) -> str:
-    return slot.location if is_machine(slot.location) else f"{slot.location}[{slot.number + 1}]"
+def slot_name(shop: Shop, slot: Slot) -> str:
+    return slot.location if shop.is_machine(slot.location) else f"{slot.location}[{slot.number + 1}]"
 
 
 def _precedences(sequencing: Sequencing) -> nx.DiGraph:
@@ -130,7 +131,7 @@ def rank_matrix(sequencing: Sequencing) -> dict[str, dict[str, list[int]]]:
     on_route = dict.fromkeys(sequencing.paths, 0)
     ranks: dict[str, dict[str, list[int]]] = {part: {} for part in sequencing.paths}
     for event in sequencing.starts:
-        if is_machine(machine := sequencing.visit(event).location):
+        if sequencing.shop.is_machine(machine := sequencing.visit(event).location):
             on_machine[machine] = on_route[event[0]] = 1 + max(on_machine.get(machine, 0), on_route[event[0]])
             ranks[event[0]].setdefault(machine, []).append(on_machine[machine])
     return ranks

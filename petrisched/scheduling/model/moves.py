@@ -6,35 +6,61 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from itertools import pairwise
 from statistics import fmean
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, Self, TypeAlias
 
-from petrisched._support.checks import duration, name_of
+from petrisched._support.checks import duration, name_of, whole
 from petrisched._support.text import listing
 from petrisched.errors import ModelError
-from petrisched.plants import IN, OUT, Shop, is_buffer
-from petrisched.scheduling.model.times import coincide, elapsed, in_steps, total
+from petrisched.plants import OUT, Route, Shop, stays_of
+from petrisched.scheduling.model.times import coincide, elapsed, in_steps, is_before, total
+
+_MOVE_KEYS = ("job", "from", "to", "start", "end")
 
 
-class Move(NamedTuple):
-    """A part's move from one location to the next.
+class _Fields(NamedTuple):
+    job: str
+    origin: str
+    destination: str
+    start: float
+    end: float
+
+
+class Move(_Fields):
+    """A part's move from one location to the next: a named tuple of the first five parameters.
 
     Parameters
     ----------
     job
         The part.
     origin, destination
-        Each "in", a machine, a buffer or "out".
+        Each "in", a machine, a buffer, "gripper" or "out".
     start
         When the part frees its origin and claims its destination.
     end
         When it has arrived. Without a robot that is `start`.
+    robot
+        The robot that makes it, from 1, or None. It is an attribute beside the tuple, so comparisons ignore it.
     """
 
-    job: str
-    origin: str
-    destination: str
-    start: float
-    end: float
+    robot: int | None = None
+
+    def __new__(
+        cls, job: str, origin: str, destination: str, start: float, end: float, robot: int | None = None
+    ) -> Self:
+        move = super().__new__(cls, job, origin, destination, start, end)
+        if robot is not None:
+            move.robot = robot
+        return move
+
+    def _replace(self, **changes: Any) -> Self:
+        return type(self)(**{**self._asdict(), "robot": self.robot, **changes})
+
+    def __repr__(self) -> str:
+        return super().__repr__()[:-1] + f", robot={self.robot}" * (self.robot is not None) + ")"
+
+
+def move_data(move: Move) -> dict[str, Any]:
+    return dict(zip(_MOVE_KEYS, move, strict=True)) | ({} if move.robot is None else {"robot": move.robot})
 
 
 class Operation(NamedTuple):
@@ -67,7 +93,7 @@ def entries(rows: Iterable[Any], kind: str, keys: Sequence[str]) -> Iterator[tup
     if isinstance(rows, str | Mapping) or not isinstance(rows, Iterable):
         raise ModelError(f"{kind}s: expected a list, not {type(rows).__name__}")
     for number, row in enumerate(rows, 1):
-        row = dict(zip(keys, row, strict=True)) if isinstance(row, Move) else getattr(row, "_asdict", lambda: row)()  # noqa: B023
+        row = move_data(row) if isinstance(row, Move) else getattr(row, "_asdict", lambda: row)()  # noqa: B023
         if missing := [key for key in keys if not isinstance(row, Mapping) or key not in row]:
             raise ModelError(f"{kind} {number} lacks its {listing(missing)}")
         yield f"{kind} {number}", row
@@ -76,15 +102,15 @@ def entries(rows: Iterable[Any], kind: str, keys: Sequence[str]) -> Iterator[tup
 def read_moves(rows: Iterable[Any]) -> tuple[Move, ...]:
     return tuple(
         Move(
-            *(name_of(row[key], f"{label}: {key}") for key in ("job", "from", "to")),  # type: ignore[arg-type]
-            *(duration(row[key], f"{label}: {key}") for key in ("start", "end")),
+            name_of(row["job"], f"{label}: job"),
+            name_of(row["from"], f"{label}: from"),
+            name_of(row["to"], f"{label}: to"),
+            duration(row["start"], f"{label}: start"),
+            duration(row["end"], f"{label}: end"),
+            None if row.get("robot") is None else whole(row["robot"], f"{label}: robot", 1),
         )
-        for label, row in entries(rows, "move", ("job", "from", "to", "start", "end"))
+        for label, row in entries(rows, "move", _MOVE_KEYS)
     )
-
-
-def is_machine(location: str) -> bool:
-    return location not in (IN, OUT) and not is_buffer(location)
 
 
 def by_part(moves: Iterable[Move]) -> dict[str, list[Move]]:
@@ -123,19 +149,28 @@ def operations_of(
     found: dict[str, list[Operation]] = {}
     same = partial(coincide, slack=shop.time_tolerance)
     for part, own in by_part(moves).items():
-        stays = [(a.destination, a.end, b.start) for a, b in pairwise(own) if is_machine(a.destination)]
+        stays = [(a.destination, a.end, b.start) for a, b in pairwise(own) if shop.is_machine(a.destination)]
         routes = (ends_of or partial(_plain_ends, shop))(part, stays)
         late = {
             number: max([0, *(end - stay[2] for stay, end in zip(stays, ends, strict=True) if not same(end, stay[2]))])
             for number, ends in routes.items()
         }
-        route = min(routes, key=lambda number: in_steps(late[number], shop.time_tolerance))
+        overstays = {number: _overstays(shop, shop.job_of(part).routes[number], stays) for number in routes}
+        route = min(routes, key=lambda number: (in_steps(late[number], shop.time_tolerance), overstays[number]))
         found[part] = [
             Operation(part, route + 1, step, machine, start, leaves if same(end, leaves) else end, leaves)
             for step, ((machine, start, leaves), end) in enumerate(zip(stays, routes[route], strict=True), 1)
         ]
     ahead = {part: iter(operations) for part, operations in found.items()}
-    return tuple(next(ahead[move.job]) for move in moves if is_machine(move.destination))
+    return tuple(next(ahead[move.job]) for move in moves if shop.is_machine(move.destination))
+
+
+def _overstays(shop: Shop, route: Route, stays: Stays) -> int:
+    return sum(
+        is_before(total(arrives, stays_of(step)[machine]), leaves, shop.time_tolerance)
+        for step, (machine, arrives, leaves) in zip(route, stays, strict=False)
+        if machine in stays_of(step)
+    )
 
 
 def completions(moves: Iterable[Move]) -> dict[str, float]:

@@ -14,8 +14,9 @@ from petrisched.errors import ModelError, SolverError
 from petrisched.net import Net
 from petrisched.plants import Shop, times_of
 from petrisched.scheduling.checking.replay import Violation, first_violation, rounding_in
+from petrisched.scheduling.model.between_moves import Overstay, overstays
 from petrisched.scheduling.model.marked_graph import marked_graph, rank_matrix
-from petrisched.scheduling.model.moves import Move, Operation, completions, measure, operations_of
+from petrisched.scheduling.model.moves import Move, Operation, completions, measure, move_data, operations_of
 from petrisched.scheduling.model.sequencing import Sequencing
 from petrisched.scheduling.model.ticks import FINEST, Ticks
 from petrisched.scheduling.model.timeline import Timeline
@@ -167,6 +168,11 @@ class Plan:
         return found
 
     @cached_property
+    def overstays(self) -> tuple[Overstay, ...]:
+        """The longest stays that are broken. Only a repair can have any, for parts that were in the cell already."""
+        return overstays(self.shop, self.operations)
+
+    @cached_property
     def _sequencing(self) -> Sequencing:
         return Sequencing.of_moves(self.shop, self.moves)
 
@@ -226,7 +232,7 @@ class Plan:
             "objective": self.shop.objective,
             **{key: getattr(self, key) for key in (*keys, "interrupted")},
             "operations": [operation._asdict() for operation in self.operations],
-            "moves": [dict(zip(("job", "from", "to", "start", "end"), move, strict=True)) for move in self.moves],
+            "moves": list(map(move_data, self.moves)),
         }
 
     def _rows(self) -> list[tuple[str, str, str]]:

@@ -12,17 +12,49 @@ from itertools import pairwise
 from typing import NamedTuple, TypeAlias
 
 from petrisched.errors import SolverError
-from petrisched.plants import IN, OUT, Shop, is_buffer, storage_of
-from petrisched.scheduling.model.moves import Move, completions, is_machine, measure, operations_of
+from petrisched.plants import (
+    GRIPPER,
+    IN,
+    OUT,
+    Shop,
+    Step,
+    is_buffer,
+    needs_robot,
+    setup_time,
+    sites_of,
+    stays_of,
+    storage_of,
+    travel_between,
+)
+from petrisched.scheduling.model.moves import Move, completions, measure, operations_of
+from petrisched.scheduling.model.time_windows import within_windows
 from petrisched.scheduling.model.times import Exact, exact, exactly, rounded, total
 
 Event: TypeAlias = tuple[str, int]
 """A part's move into the visit of this number."""
 
 
+class ImpossibleOrderError(SolverError):
+    """No times keep a sequencing's orders. Only a method's fault lets a user see this."""
+
+    def __init__(self, cause: str) -> None:
+        super().__init__(f"a method returned a schedule that {cause}; please report this with the shop")
+
+
 class Visit(NamedTuple):
     location: str
     time: float = 0
+    longest: float = math.inf
+    """The longest stay."""
+
+    @classmethod
+    def of(cls, step: Step, machine: str) -> Visit:
+        return cls(machine, step[machine], stays_of(step).get(machine, math.inf))
+
+
+def direct_path(shop: Shop, visits: Iterable[Visit]) -> list[Visit]:
+    """From machine to machine and to `out`, by way of the grippers if there are two."""
+    return [stop for visit in (*visits, Visit(OUT)) for stop in (*[Visit(GRIPPER)] * (shop.grippers > 1), visit)]
 
 
 class Slot(NamedTuple):
@@ -44,7 +76,8 @@ class Stay(NamedTuple):
 class Sequencing:
     """paths: each part's visits, of which the last is `out`. Some parts may be missing while a schedule is built.
     orders: the events that claim each machine and slot, in order. An unlimited buffer has none.
-    robot: all events in the robot's order, if there is one.
+    robot: if the shop has robots, the events in an order that each robot keeps for its own.
+    carriers: the robot of each event that needs one, if not the first.
     floors, lengths: in a repair, when events can start at the earliest, and the times of moves that the shop lacks.
     turns: the handovers of a feeder whose part is cancelled, and so is not in the machine's order.
     """
@@ -56,18 +89,25 @@ class Sequencing:
     floors: Mapping[Event, float] = field(default_factory=dict)
     lengths: Mapping[Event, float] = field(default_factory=dict)
     turns: tuple[tuple[Event, Event, Slot], ...] = ()
+    carriers: Mapping[Event, int] = field(default_factory=dict)
 
     @classmethod
-    def in_order(cls, shop: Shop, paths: dict[str, list[Visit]], events: Sequence[Event]) -> Sequencing:
+    def in_order(
+        cls,
+        shop: Shop,
+        paths: dict[str, list[Visit]],
+        events: Sequence[Event],
+        carriers: Mapping[Event, int] | None = None,
+    ) -> Sequencing:
         """From all events in an order of execution, in which the moves of a swap follow each other."""
         orders: dict[Slot, list[Event]] = defaultdict(list)
         position = {event: k for k, event in enumerate(events)}
         free_from: dict[str, list[int]] = defaultdict(list)
         for part, k in events:
             location = paths[part][k].location
-            if is_machine(location):
+            if shop.is_machine(location):
                 orders[Slot(location)].append((part, k))
-            elif location != OUT and shop.buffer != "unlimited":
+            elif location != OUT and not storage_of(shop).is_unlimited:
                 # A slot that is free already, or a new one, or else the one that this swap is about to free.
                 slots = free_from[location]
                 number = next((n for n, free in enumerate(slots) if free < position[part, k]), len(slots))
@@ -75,7 +115,8 @@ class Sequencing:
                 slots[number : number + 1] = [position[part, k + 1]]
                 orders[Slot(location, number)].append((part, k))
         turns = tuple(_turns(paths, orders, position)) if shop.buffer == "feeder" else ()
-        return cls(shop, paths, dict(orders), list(events) if shop.has_robot else None, turns=turns)
+        robot = list(events) if shop.has_robot else None
+        return cls(shop, paths, dict(orders), robot, turns=turns, carriers=carriers or {})
 
     @classmethod
     def of_stays(cls, shop: Shop, paths: dict[str, list[Visit]], stays: Iterable[Stay]) -> Sequencing:
@@ -84,9 +125,9 @@ class Sequencing:
         free_from: dict[str, list[tuple[float, ...]]] = defaultdict(list)
         for _, leaves, (part, k) in sorted(stays):
             location = paths[part][k].location
-            if is_machine(location) or (location != OUT and shop.buffer != "unlimited"):
+            if shop.is_machine(location) or (location != OUT and not storage_of(shop).is_unlimited):
                 slots = free_from[location]
-                is_full = len(slots) >= (1 if is_machine(location) else storage_of(shop).slots)
+                is_full = len(slots) >= (1 if shop.is_machine(location) else storage_of(shop).slots)
                 number = slots.index(min(slots)) if is_full else len(slots)
                 slots[number : number + 1] = [leaves]
                 orders[Slot(location, number)].append((part, k))
@@ -94,32 +135,31 @@ class Sequencing:
 
     @classmethod
     def of_moves(cls, shop: Shop, moves: Sequence[Move], times: Sequence[float] | None = None) -> Sequencing:
-        """Of moves that `verify` accepts. `times` are those of their operations, if not the shop's."""
+        """Of moves that `verify` accepts. With other `times` for their operations, no stay is limited."""
         if times is None:
             operations = operations_of(shop, moves)
-            times = [shop.job_of(op.job).routes[op.route - 1][op.step - 1][op.machine] for op in operations]
+            visits = [Visit.of(shop.job_of(op.job).routes[op.route - 1][op.step - 1], op.machine) for op in operations]
+        else:
+            visits = list(map(Visit, (move.destination for move in moves if shop.is_machine(move.destination)), times))
         paths: dict[str, list[Visit]] = {part: [] for part in shop.parts}
-        events, ahead = [], iter(times)
+        events, ahead = [], iter(visits)
         for part, _, location, _, _ in moves:
             events.append((part, len(paths[part])))
-            paths[part].append(Visit(location, next(ahead) if is_machine(location) else 0))
+            paths[part].append(next(ahead) if shop.is_machine(location) else Visit(location))
         paths = {part: path for part, path in paths.items() if path}
-        return cls.in_order(shop, paths, events)
+        return cls.in_order(shop, paths, events, {e: m.robot for e, m in zip(events, moves, strict=True) if m.robot})
 
     @classmethod
     def one_by_one(cls, shop: Shop, after: Sequencing | None = None) -> Sequencing:
         """The schedule that cannot deadlock: one part in the shop at a time, behind those that `after` has."""
         placed, events = (after.paths, list(after.starts)) if after else ({}, [])
         paths = {
-            part: [
-                *(Visit(*min(step.items(), key=lambda way: way[1])) for step in shop.job_of(part).routes[0]),
-                Visit(OUT),
-            ]
+            part: direct_path(shop, (Visit.of(s, min(s, key=s.__getitem__)) for s in shop.job_of(part).routes[0]))
             for part in sorted(shop.parts, key=lambda part: shop.job_of(part).release)
             if part not in placed
         }
         events += [(part, k) for part, path in paths.items() for k in range(len(path))]
-        return cls.in_order(shop, placed | paths, events)
+        return cls.in_order(shop, placed | paths, events, after.carriers if after else None)
 
     @property
     def events(self) -> Iterator[Event]:
@@ -139,6 +179,26 @@ class Sequencing:
     def floor(self, event: Event) -> float:
         return self.floors[event] if event in self.floors else self.shop.job_of(event[0]).release
 
+    def sites(self, event: Event) -> tuple[str, str]:
+        return sites_of(self.shop, self.origin(event), self.visit(event).location)
+
+    @cached_property
+    def tours(self) -> dict[int, list[Event]]:
+        """The events of each robot that has any, in its order."""
+        found: dict[int, list[Event]] = {}
+        for event in self.robot or ():
+            if needs_robot(self.shop, self.origin(event), self.visit(event).location):
+                found.setdefault(self.carriers.get(event, 1), []).append(event)
+        return found
+
+    def travel(self, earlier: Event | None, later: Event) -> float:
+        """A robot's way between two of its moves, or from `in` to its first."""
+        return travel_between(self.shop, self.sites(earlier)[1] if earlier else IN, self.sites(later)[0])
+
+    def setup(self, leaving: Event, later: Event, slot: Slot) -> float:
+        """Of a handover: the least time from the start of the one move to the end of the other."""
+        return setup_time(self.shop, slot.location, leaving[0], later[0])
+
     def handovers(self) -> Iterator[tuple[Event, Event, Slot]]:
         """Each event that makes room, with the one that waits for it."""
         for slot, order in self.orders.items():
@@ -151,16 +211,20 @@ class Sequencing:
         yield from self.turns
 
     def lags(self) -> Iterator[tuple[Event, Event, float]]:
-        """The least time from the start of one event to that of another."""
+        """The least time from the start of one event to that of another. Longest stays and breaks come on top."""
         for part, k in self.events:
             if k:
                 yield (part, k - 1), (part, k), total(self.move_time((part, k - 1)), self.paths[part][k - 1].time)
-        yield from ((earlier, later, 0) for earlier, later, _ in self.handovers())
-        yield from ((earlier, later, self.move_time(earlier)) for earlier, later in pairwise(self.robot or ()))
+        for earlier, later, slot in self.handovers():
+            setup = self.setup(earlier, later, slot) if slot.location in self.shop.setups else 0
+            yield earlier, later, setup and max(total(setup, -self.move_time(later)), 0)
+        for earlier, later in (pair for tour in self.tours.values() for pair in pairwise(tour)):
+            time = self.move_time(earlier)
+            yield earlier, later, total(time, self.travel(earlier, later)) if self.shop.features else time
 
     @cached_property
     def starts(self) -> dict[Event, float]:
-        """The longest paths, in an order of execution."""
+        """The earliest, in an order of execution. It raises `ImpossibleOrderError` if no times keep the orders."""
         return {event: rounded(start) for event, start in self._exact_starts.items()}
 
     @cached_property
@@ -169,11 +233,15 @@ class Sequencing:
         group = self.swap_groups()
         waiting = dict.fromkeys(group.values(), 0)
         earliest = {members: exact(max(map(self.floor, members))) for members in waiting}
+        for first, *_ in self.tours.values():
+            earliest[group[first]] = max(earliest[group[first]], exact(self.travel(None, first)))
         arcs = defaultdict(list)
         for earlier, later, lag in self.lags():
             if group[earlier] is not group[later] or earlier[0] == later[0]:
                 arcs[group[earlier]].append((group[later], exact(lag)))
                 waiting[group[later]] += 1
+            elif lag:
+                raise ImpossibleOrderError("swaps parts that a set-up or a robot keeps apart")
         rank = {part: k for k, part in enumerate(self.paths)}
         ready = [(earliest[members], rank[members[0][0]], members) for members, count in waiting.items() if not count]
         heapq.heapify(ready)
@@ -187,12 +255,16 @@ class Sequencing:
                 if not waiting[other]:
                     heapq.heappush(ready, (earliest[other], rank[other[0][0]], other))
         if len(starts) < len(group):
-            raise SolverError("a method returned a schedule that deadlocks; please report this with the shop")
-        return starts
+            raise ImpossibleOrderError("deadlocks")
+        if {"breaks", "longest stays"}.isdisjoint(self.shop.features):
+            return starts
+        if (delayed := within_windows(self, group, arcs, starts)) is None:
+            raise ImpossibleOrderError("cannot keep the longest stays")
+        return delayed
 
     @exactly
     def latest_starts(self, limits: Mapping[Event, float]) -> dict[Event, float]:
-        """How late each event can start, if none may start after its limit."""
+        """How late each event can start, if none may start after its limit. It ignores longest stays and breaks."""
         group, position = self.swap_groups(), {event: k for k, event in enumerate(self.starts)}
         latest = {members: exact(min(limits.get(e, math.inf) for e in members)) for members in group.values()}
         for earlier, later, lag in sorted(self.lags(), key=lambda arc: -position[arc[0]]):
@@ -221,8 +293,9 @@ class Sequencing:
     @exactly
     def moves(self) -> tuple[Move, ...]:
         ends = {event: rounded(start + exact(self.move_time(event))) for event, start in self._exact_starts.items()}
+        robots = {event: number for number, tour in self.tours.items() for event in tour}
         return tuple(
-            Move(event[0], self.origin(event), self.visit(event).location, start, ends[event])
+            Move(event[0], self.origin(event), self.visit(event).location, start, ends[event], robots.get(event))
             for event, start in self.starts.items()
         )
 
@@ -232,10 +305,10 @@ class Sequencing:
 
     def without_needless_stays(self) -> Sequencing:
         """A part waits on its machine, and not in a buffer, unless another needs the machine meanwhile."""
-        if self.robot is not None:
+        if self.robot is not None or self.shop.features:
             return self
         position = {event: k for k, event in enumerate(self.starts)}
-        claimant = {earlier: later for earlier, later, slot in self.handovers() if is_machine(slot.location)}
+        claimant = {earlier: later for earlier, later, slot in self.handovers() if self.shop.is_machine(slot.location)}
         group = self.swap_groups()
         needless = {
             (part, k)
@@ -251,7 +324,7 @@ class Sequencing:
         """With the slots that its moves alone imply, so that a plan's marked graph has the plan's times."""
         current = self
         for _ in range(20 if 1 < storage_of(self.shop).slots < math.inf else 0):
-            before, current = current, self.in_order(self.shop, self.paths, list(current.starts))
+            before, current = current, self.in_order(self.shop, self.paths, list(current.starts), self.carriers)
             if current.moves == before.moves:
                 break
         return current

@@ -34,10 +34,11 @@ class Ticks:
     ) -> None:
         if dates is None:
             dates = [job.release for job in shop.jobs.values()]
-            delay = max(dates)
+            dates += [abs(date) for spans in shop.breaks.values() for span in spans for date in span]
+            delay = max([job.release for job in shop.jobs.values()] + [s[-1][1] for s in shop.breaks.values() if s])
             dates += [job.due for job in shop.jobs.values() if job.due is not None and shop.objective == "tardiness"]
         longest = min(times_of(shop).total_work + delay, within)
-        times = {*times_of(shop).operations, *times_of(shop).moves, *other, *dates}
+        times = {*times_of(shop).operations, *times_of(shop).moves, *times_of(shop).others, *other, *dates}
         tick = _common_tick([time for time in times if 0 < time <= longest * (1 + 1e-9)], longest / most)
         self.is_exact = tick is not None
         if tick is None:
@@ -50,6 +51,10 @@ class Ticks:
     def __call__(self, time: float) -> int:
         time = min(time, self._too_long)
         return round(time / self.length) if self.is_exact else math.floor(time / self.length)
+
+    def up(self, time: float) -> int:
+        """For a time that relaxes the shop as it grows, such as a longest stay."""
+        return self(time) + (not self.is_exact)
 
     def date(self, part: str) -> int:
         """The time after which each tick until the part leaves counts in a mean objective."""

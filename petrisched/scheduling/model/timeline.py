@@ -8,7 +8,7 @@ from functools import cached_property
 
 from petrisched._support.text import clock
 from petrisched.errors import LimitError
-from petrisched.plants import Shop, times_of, with_dates
+from petrisched.plants import Shop, times_in, times_of, with_dates
 from petrisched.scheduling.model.sequencing import Event, Sequencing
 from petrisched.scheduling.model.times import elapsed, total
 
@@ -18,6 +18,7 @@ class Timeline:
 
     Jobs form a wave if each is released before those ahead of it are sure to be out. Waves cannot get in each other's
     way, so the idle time before each is cut out. A due date is brought within its job's release and its wave's end.
+    A real cell is one wave, since idle time there serves set-ups and travel; it begins as a robot may set out.
     """
 
     def __init__(self, shop: Shop) -> None:
@@ -28,13 +29,19 @@ class Timeline:
         work: float = 0
         for name in sorted(shop.jobs, key=lambda name: shop.jobs[name].release):
             release = shop.jobs[name].release
-            if not self._ends or self._moved(release, -1) > self._ends[-1]:
+            if not self._ends or (self._moved(release, -1) > self._ends[-1] and not shop.features):
                 self._ends.append(self._ends[-1] if self._ends else 0)
-                self._origins.append((release, self._ends[-1]))
+                self._origins.append((max(total(release, -max(times_in(shop.travel), default=0)), 0), self._ends[-1]))
                 work = 0
             self._waves[name], self._releases[name] = len(self._ends) - 1, self._moved(release, -1)
             work = total(work, times_of(shop).work[name])
             self._ends[-1] = total(self._releases[name], work)
+        self._breaks: dict[str, list[tuple[float, float]]] = {}
+        for begins, ends, machine in sorted((*span, m) for m, spans in shop.breaks.items() for span in spans):
+            # One that is over before the work begins, or begins after it is sure to be done, plays no part.
+            if self._moved(ends, 0) > 0 and self._moved(begins, 0) < self._ends[0]:
+                self._breaks.setdefault(machine, []).append((self._moved(begins, 0), self._moved(ends, 0)))
+                self._ends[0] = max(self._ends[0], total(self._moved(ends, 0), work))
 
     def _moved(self, date: float, wave: int) -> float:
         given, moved = self._origins[wave]
@@ -48,7 +55,9 @@ class Timeline:
 
     @cached_property
     def shop(self) -> Shop:
-        return with_dates(self._given, {name: (self._releases[name], self._due(name)) for name in self._given.jobs})
+        """A break that is under way at 0 begins before 0."""
+        dates = {name: (self._releases[name], self._due(name)) for name in self._given.jobs}
+        return with_dates(self._given, dates, self._breaks)
 
     @cached_property
     def offset(self) -> float:

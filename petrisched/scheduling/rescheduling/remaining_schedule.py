@@ -9,7 +9,6 @@ from collections.abc import Collection, Iterable, Sequence
 from itertools import accumulate, pairwise
 
 from petrisched.plants import IN, Route, is_buffer, storage_of, times_of
-from petrisched.scheduling.model.moves import is_machine
 from petrisched.scheduling.model.parking import Parking
 from petrisched.scheduling.model.sequencing import Event, Sequencing, Slot, Visit
 from petrisched.scheduling.model.ticks import Ticks
@@ -109,10 +108,10 @@ class RepairOptions(Options):
             if part in situation.held:
                 table["is_held"][first], table["is_copy"][first], table["feeder"][first] = True, False, -1
             for k in range(first + (part in situation.held), last):
-                (location, _), _, _, step = self._listed[k]
+                (location, *_), _, _, step = self._listed[k]
                 if location in situation.opens:
                     table["opens"][k] = self._tick(situation.opens[location])
-                if is_machine(location) and (move := situation.planned.get((part, step, "machine"))):
+                if situation.shop.is_machine(location) and (move := situation.planned.get((part, step, "machine"))):
                     table["target"][k] = self._tick(move.end)
                     planned.add((part, step))
         return len(planned)
@@ -190,7 +189,7 @@ def in_kernel_form(situation: Situation, shifts: Iterable[Shift]) -> Sequencing:
     where = {part: rest.held.location if rest.held else IN for part, rest in situation.left.items()}
     for part, visit in shifts:
         may_stay = not is_buffer(where[part]) and parking.is_before(where[part] != IN)
-        if is_machine(visit.location) and may_stay and parking.must_pass:
+        if situation.shop.is_machine(visit.location) and may_stay and parking.must_pass:
             listed.append((part, Visit(buffer.before(visit.location))))
         if may_stay or not is_buffer(visit.location):
             listed.append((part, visit))

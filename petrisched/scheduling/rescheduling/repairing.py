@@ -226,7 +226,7 @@ def reschedule(
         seconds=round(sum(repair.seconds for repair in repairs), 3),
         notes=tuple({note.partition(": ")[0]: note for repair in repairs for note in repair.notes}.values()),
         interrupted=any(repair.interrupted for repair in repairs),
-        deviation=deviation_of(plan.moves, last.moves, first.past),
+        deviation=deviation_of(last.shop, plan.moves, last.moves, first.past),
         efficiency=efficiency_of(plan.makespan, last.makespan, first.now, plan.shop.time_tolerance),
         before=_amended(plan, before=None) if isinstance(plan, Repair) else plan,
     )

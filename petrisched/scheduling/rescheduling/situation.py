@@ -8,9 +8,9 @@ from dataclasses import replace
 from typing import NamedTuple, TypeAlias
 
 from petrisched.errors import SolverError
-from petrisched.plants import IN, OUT, Route, is_buffer, storage_of
+from petrisched.plants import IN, OUT, Route, Shop, is_buffer, storage_of
 from petrisched.scheduling.checking.replay import first_violation
-from petrisched.scheduling.model.moves import Move, by_part, is_machine
+from petrisched.scheduling.model.moves import Move, by_part
 from petrisched.scheduling.model.plan import Plan
 from petrisched.scheduling.model.sequencing import Event, Sequencing, Visit
 from petrisched.scheduling.model.times import Exact, elapsed, exact, exactly, rounded
@@ -33,12 +33,12 @@ class Left(NamedTuple):
     release: float
 
 
-def stages(visits: Iterable[tuple[str, str]], begun: Mapping[str, int] | None = None) -> Iterator[Stage]:
+def stages(shop: Shop, visits: Iterable[tuple[str, str]], begun: Mapping[str, int] | None = None) -> Iterator[Stage]:
     """Of pairs of part and destination."""
     count = Counter(begun)
     for part, location in visits:
-        yield part, count[part], "machine" if is_machine(location) else location.partition(":")[0]
-        count[part] += is_machine(location)
+        yield part, count[part], "machine" if shop.is_machine(location) else location.partition(":")[0]
+        count[part] += shop.is_machine(location)
 
 
 class Situation:
@@ -51,7 +51,9 @@ class Situation:
         self.plan, self.conditions, self.past, self.shop = plan, conditions, tuple(past), conditions.shop
         self.start = max([now, *(move.end for move in past if self.shop.has_robot)])
         self.opens = {machine: spans[-1][1] for machine, spans in conditions.down.items() if spans[-1][1] > self.start}
-        self.planned = dict(zip(stages((m.job, m.destination) for m in plan.moves), plan.moves, strict=True))
+        self.planned = dict(
+            zip(stages(self.shop, ((m.job, m.destination) for m in plan.moves)), plan.moves, strict=True)
+        )
         self._done, routes = by_part(past), {op.job: op.route - 1 for op in plan.operations}
         left = {part: self._left_of(part, routes.get(part, 0)) for part in self.shop.parts}
         self.left = {part: rest for part, rest in left.items() if rest}
@@ -73,19 +75,19 @@ class Situation:
             return fresh if self.is_wanted(part) else None
         if (place := done[-1].destination) == OUT:
             return None
-        machines = [move.destination for move in done if is_machine(move.destination)]
+        machines = [move.destination for move in done if self.shop.is_machine(move.destination)]
         begun, rests, times = len(machines), {}, {}
         for number in numbers:
             rest = routes[number][begun:]
             if is_buffer(place) and rest:
                 rest = ({m: time for m, time in rest[0].items() if storage_of(self.shop).before(m) == place}, *rest[1:])
             spent = [step[machine] for step, machine in zip(routes[number], machines, strict=False) if machine in step]
-            if len(spent) == begun and (is_machine(place) or (rest and rest[0])):
+            if len(spent) == begun and (self.shop.is_machine(place) or (rest and rest[0])):
                 rests[number], times[number] = rest, spent
         # The part can change to another route only if that began with the same operations.
         first = next(iter(rests))
         rests = {number: rest for number, rest in rests.items() if times[number] == times[first]}
-        ready = self.conditions.finish(place, done[-1].end, times[first][-1] if is_machine(place) else 0)
+        ready = self.conditions.finish(place, done[-1].end, times[first][-1] if self.shop.is_machine(place) else 0)
         held = Visit(place, max(elapsed(self.start, ready), 0))
         return Left(held, begun, rests if self.is_wanted(part) else {first: ()}, self.start)
 
@@ -106,8 +108,10 @@ class Situation:
                 gone.add(part)
             else:
                 route = next(iter(self.left[part].routes.values()))
-                shifts.append((part, Visit(location, route[steps[part]][location] if is_machine(location) else 0)))
-                steps[part] += is_machine(location)
+                shifts.append(
+                    (part, Visit(location, route[steps[part]][location] if self.shop.is_machine(location) else 0))
+                )
+                steps[part] += self.shop.is_machine(location)
         return shifts
 
     def completed(self, planned: list[Shift]) -> list[Shift]:
@@ -146,7 +150,7 @@ class Situation:
         """The plan's move for each one that the plan has too."""
         events = self.to_come(sequencing)
         begun = {part: rest.begun for part, rest in self.left.items()}
-        named = stages(((event[0], sequencing.visit(event).location) for event in events), begun)
+        named = stages(self.shop, ((event[0], sequencing.visit(event).location) for event in events), begun)
         return {event: self.planned[stage] for event, stage in zip(events, named, strict=True) if stage in self.planned}
 
     def all_moves(self, sequencing: Sequencing) -> tuple[Move, ...]:
@@ -165,7 +169,7 @@ class Situation:
         """If the part had the cell to itself."""
         left, ends = self.left[part], []
         for route in left.routes.values():
-            place, wait = left.held or Visit(IN)
+            place, wait, _ = left.held or Visit(IN)
             ready = {place: exact(left.release) + exact(wait)}
             for step in (*route, {OUT: 0}):
                 ready = {
@@ -178,7 +182,7 @@ class Situation:
     def _arrival(self, part: str, origin: str, ready: Exact, target: str) -> Exact:
         shop, opens = self.shop, exact(self.opens.get(target, 0))
         direct = max(ready, opens) + exact(self.conditions.move_time(part, origin, target))
-        if not (shop.has_robot and storage_of(shop).slots and is_machine(origin) and target != OUT):
+        if not (shop.has_robot and storage_of(shop).slots and self.shop.is_machine(origin) and target != OUT):
             return direct
         parked = ready + exact(shop.move_time(part, origin, place := storage_of(shop).before(target)))
         return min(direct, max(parked, opens) + exact(shop.move_time(part, place, target)))

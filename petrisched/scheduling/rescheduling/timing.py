@@ -7,7 +7,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import replace
 
 from petrisched.plants import is_buffer
-from petrisched.scheduling.model.moves import completions, is_machine
+from petrisched.scheduling.model.moves import completions
 from petrisched.scheduling.model.sequencing import Event, Sequencing
 from petrisched.scheduling.model.times import elapsed, is_before, total
 from petrisched.scheduling.rescheduling.situation import Situation
@@ -56,7 +56,7 @@ def early_only_for_gain(situation: Situation, sequencing: Sequencing, slack: flo
     floors = {
         event: min(total(move.end, -sequencing.move_time(event)), latest[event])
         for event, move in situation.planned_for(sequencing).items()
-        if is_machine(move.destination)
+        if situation.shop.is_machine(move.destination)
     }
     return _not_before(sequencing, floors)
 
@@ -66,7 +66,9 @@ def without_idle_stays(situation: Situation, sequencing: Sequencing) -> Sequenci
     if sequencing.robot is not None or (situation.shop.allows_swaps and situation.shop.buffer == "feeder"):
         return sequencing.without_needless_stays()
     starts = sequencing.starts
-    claimant = {earlier: later for earlier, later, slot in sequencing.handovers() if is_machine(slot.location)}
+    claimant = {
+        earlier: later for earlier, later, slot in sequencing.handovers() if situation.shop.is_machine(slot.location)
+    }
     idle = [
         (part, k)
         for part, k in situation.to_come(sequencing)

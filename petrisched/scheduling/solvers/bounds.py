@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from itertools import accumulate, pairwise
 
-from petrisched.plants import IN, OUT, Route, Shop, storage_of
+from petrisched.plants import GRIPPER, IN, OUT, Route, Shop, storage_of
 from petrisched.scheduling.model.moves import measure
 from petrisched.scheduling.model.timeline import Timeline
 from petrisched.scheduling.model.times import tidy, total
@@ -30,19 +30,24 @@ def _from_zero(shop: Shop) -> float:
         if len(job.routes) == 1:
             # A machine is claimed as the move to it starts.
             stays = [leg + time for leg, time in zip(legs[0], times[0], strict=False)]
-            for step, stay, head in zip(job.routes[0], stays, accumulate([job.release, *stays]), strict=False):
+            heads = accumulate([job.release, *stays])
+            for step, leg, stay, head in zip(job.routes[0], legs[0], stays, heads, strict=False):
+                if shop.buffer == "local":
+                    head, stay = head + leg, stay - leg
                 if len(step) == 1:
                     needs[next(iter(step))].append((head, stay, ends[part] - head - stay))
     bound = measure(shop, shop.objective, ends)
     if shop.objective != "makespan":
         return bound
-    return max(bound, carrying, work / len(shop.machines), *map(_one_machine, needs.values()))
+    return max(bound, carrying / shop.robots, work / len(shop.machines), *map(_one_machine, needs.values()))
 
 
 def _least_moves(shop: Shop, part: str, route: Route) -> list[float]:
     def quickest(origin: str, target: str) -> float:
+        if shop.grippers > 1:
+            return shop.move_time(part, GRIPPER, target)
         direct = shop.move_time(part, origin, target)
-        if origin == IN or target == OUT or not storage_of(shop).slots:
+        if origin == IN or target == OUT or not storage_of(shop).slots or shop.buffer == "local":
             return direct
         return min(direct, shop.move_time(part, storage_of(shop).before(target), target))
 

@@ -21,7 +21,6 @@ from petrisched._support.parallel import checkpoint
 from petrisched._support.solvers import sat_solver, until_stopped
 from petrisched.errors import LimitError, SolverError
 from petrisched.plants import IN, OUT, Route, Shop, possible_moves, storage_of
-from petrisched.scheduling.model.moves import is_machine
 from petrisched.scheduling.model.parking import Parking
 from petrisched.scheduling.model.plan import is_proved
 from petrisched.scheduling.model.sequencing import Found, Sequencing, Stay, Visit
@@ -111,7 +110,7 @@ class ExactModel:
         return _Move(start, rank, length)
 
     def _is_way(self, origin: str, target: str) -> bool:
-        return origin == IN or is_machine(origin) or origin == storage_of(self.shop).before(target)
+        return origin == IN or self.shop.is_machine(origin) or origin == storage_of(self.shop).before(target)
 
     def _follows(self, earlier: _Move, later: _Move, lag: Any, condition: list[Any], is_strict: bool = True) -> None:
         self.model.add(later.start >= earlier.start + earlier.length + lag).only_enforce_if(condition)
@@ -178,10 +177,10 @@ class ExactModel:
     def _share_places(self) -> None:
         shop, holds = self.shop, defaultdict(list)
         for hold in (hold for path in self.paths.values() for hold in path):
-            if is_machine(hold.visit.location) or not (hold.visit.location == OUT or self.is_ample):
+            if self.shop.is_machine(hold.visit.location) or not (hold.visit.location == OUT or self.is_ample):
                 holds[hold.visit.location].append(hold)
         is_paired = self.is_ranked or shop.buffer == "feeder"
-        slots = {place: 1 if is_machine(place) else int(storage_of(shop).slots) for place in holds}
+        slots = {place: 1 if self.shop.is_machine(place) else int(storage_of(shop).slots) for place in holds}
         pairs = sum(slots[place] * len(own) ** 2 // 2 for place, own in holds.items())
         if is_paired and pairs > MAX_PAIRS:
             raise LimitError(
@@ -196,7 +195,7 @@ class ExactModel:
             else:
                 self.model.add_cumulative(spans, [1] * len(own), slots[place])
             is_worthwhile = is_paired or (slots[place] == 1 and pairs < _FEW_PAIRS)
-            if is_worthwhile and (is_machine(place) or shop.buffer != "feeder" or shop.has_robot):
+            if is_worthwhile and (self.shop.is_machine(place) or shop.buffer != "feeder" or shop.has_robot):
                 self._order(own, slots[place])
 
     def _share_robot(self) -> None:

@@ -15,7 +15,7 @@ from petrisched.scheduling.model.times import elapsed, in_steps, is_before
 
 def without_robot(shop: Shop) -> Shop:
     """A relaxation whose schedules `insert_transport` can complete. A robot cannot swap, so this does not."""
-    return shop.replace(transport=0, swap=False) if shop.has_robot else shop
+    return shop.replace(transport=0, travel=0, robots=1, grippers=1, swap=False) if shop.has_robot else shop
 
 
 def insert_transport(sequencing: Sequencing, shop: Shop) -> Sequencing:

@@ -6,18 +6,23 @@ import warnings
 from itertools import pairwise
 from typing import TYPE_CHECKING
 
+from petrisched._support.text import listing
+from petrisched.errors import ModelError
 from petrisched.net import Net
 from petrisched.plants.compiler import compile_net
-from petrisched.plants.handling import IN, OUT, move_time
 from petrisched.plants.routing import OUTSIDE, Bundle, Node, Routing, require_few_moves, require_few_stages
+from petrisched.plants.shops.handling import IN, OUT, move_time
 
 if TYPE_CHECKING:
-    from petrisched.plants.shop import Route, Shop
+    from petrisched.plants.shops.job import Route
+    from petrisched.plants.shops.shop import Shop
 
 ROBOT = "robot"
 
 
 def shop_net(shop: Shop, timed: bool) -> Net:
+    if shop.features:
+        raise ModelError(f"the shop's stochastic net has no {listing(shop.features)}; `schedule` takes the shop")
     routes = [route for job in shop.jobs.values() for route in job.routes]
     require_few_stages(sum(len(step) for route in routes for step in route))
     require_few_moves(sum(len(before) * len(after) for route in routes for before, after in pairwise(route)))
