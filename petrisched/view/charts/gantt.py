@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import math
-from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from itertools import pairwise
-from typing import Any, NamedTuple
+from textwrap import fill
+from typing import Any
 
 from matplotlib import colormaps
 from matplotlib.collections import PolyCollection
@@ -17,91 +16,34 @@ from matplotlib.ticker import MaxNLocator
 
 from petrisched._support.files import PathLike
 from petrisched._support.text import clock
-from petrisched.plants import is_buffer, storage_of, times_of
-from petrisched.scheduling import Plan, Repair, by_part, conditions_of
+from petrisched.plants import times_of
+from petrisched.scheduling import Plan, Repair, conditions_of
 from petrisched.view.charts.curves import Chart, saved
+from petrisched.view.charts.lanes import Bar, joined_spans, lanes_and_bars, stretches
 from petrisched.view.style import printable
 
 _LOOKS: dict[str, dict[str, Any]] = {
     "processing": {"height": 0.76, "tint": 0.25},
     "blocked": {"height": 0.76, "tint": 0.85, "hatch": "//////"},
     "in a buffer": {"height": 0.56, "tint": 0.6},
+    "in a gripper": {"height": 0.56, "tint": 0.6},
+    "set-up": {"height": 0.4, "tint": 1, "hatch": "||||||"},
     "carried": {"height": 0.4, "tint": 0.1},
+    "travel": {"height": 0.14, "tint": 1},
 }
 _MOST_IN_THE_LEGEND = 20
 _MOST_COLUMNS = 4
-_LONG_PAUSE = 10
-"""In multiples of the time in which something is worked on or carried."""
+_BREAK: dict[str, Any] = {"fc": "0.88", "ec": "0.55", "lw": 0.4, "hatch": "...."}
+_OVERSTAY: dict[str, Any] = {"fc": "none", "ec": "red", "lw": 1.5}
 _DOWN: dict[str, Any] = {"fc": (1, 1, 1, 0.65), "ec": "0.1", "lw": 0.6, "hatch": "xxxx"}
 _NOW: dict[str, Any] = {"color": "0.1", "lw": 1, "ls": "--"}
-
-
-class _Bar(NamedTuple):
-    kind: str
-    lane: str
-    part: str
-    start: float
-    end: float
-
-
-def _apart_from(pauses: Iterable[tuple[float, float]], start: float, end: float) -> Iterator[tuple[float, float]]:
-    for down, up in pauses:
-        if down < end and up > start:
-            yield from [(start, down)] * (down > start)
-            start = min(up, end)
-    yield start, end
-
-
-def lanes_and_bars(plan: Plan) -> tuple[list[str], list[_Bar]]:
-    """The lanes from the top, and their bars. Each slot of a buffer that is used gets a lane."""
-    down = conditions_of(plan).down if isinstance(plan, Repair) else {}
-    bars = [
-        _Bar("processing", op.machine, op.job, *span)
-        for op in plan.operations
-        for span in _apart_from(down.get(op.machine, ()), op.start, op.end)
-    ]
-    bars += [_Bar("blocked", op.machine, op.job, op.end, op.leaves) for op in plan.operations if op.leaves > op.end]
-    stays = [(a, b) for own in by_part(plan.moves).values() for a, b in pairwise(own) if is_buffer(a.destination)]
-    free_from: dict[str, list[float]] = defaultdict(list)
-    for arrival, departure in sorted(stays, key=lambda stay: (stay[0].start, stay[1].start)):
-        slots = free_from[arrival.destination]
-        slot = next((k for k, free in enumerate(slots) if free <= arrival.start), len(slots))
-        slots[slot : slot + 1] = [departure.start]
-        bars.append(
-            _Bar("in a buffer", f"{arrival.destination} [{slot + 1}]", arrival.job, arrival.end, departure.start)
-        )
-    buffers = dict.fromkeys(map(storage_of(plan.shop).before, plan.shop.machines))
-    lanes = [*plan.shop.machines, *(f"{place} [{k + 1}]" for place in buffers for k in range(len(free_from[place])))]
-    if plan.shop.has_robot:
-        lanes.append("robot" + " " * ("robot" in lanes))
-        bars += [_Bar("carried", lanes[-1], move.job, move.start, move.end) for move in plan.moves]
-    return lanes, bars
-
-
-def stretches(plans: Sequence[Plan]) -> list[tuple[float, float]]:
-    """From the first release to the last completion, without the pauses beside which all work would vanish."""
-    first = min(min([plan.shop.first_release, *(move.start for move in plan.moves[:1])]) for plan in plans)
-    spans = [(first, first), *((move.start, move.end) for plan in plans for move in plan.moves)]
-    spans += [(bar.start, bar.end) for plan in plans for bar in lanes_and_bars(plan)[1] if bar.kind == "processing"]
-    busy = _joined(sorted(spans), 0)
-    return _joined(busy, _LONG_PAUSE * sum(end - start for start, end in busy) or math.inf)
-
-
-def _joined(spans: Sequence[tuple[float, float]], pause: float) -> list[tuple[float, float]]:
-    joined = [spans[0]]
-    for start, end in spans[1:]:
-        if start - joined[-1][1] > pause:
-            joined.append((start, end))
-        else:
-            joined[-1] = joined[-1][0], max(joined[-1][1], end)
-    return joined
 
 
 def _columns(plans: Sequence[Plan]) -> list[tuple[float, float]]:
     """The axis of time breaks at the longest pauses. No piece is too narrow for a date below it."""
     columns = stretches(plans)
     if len(columns) > _MOST_COLUMNS:
-        columns = _joined(columns, sorted(b[0] - a[1] for a, b in pairwise(columns))[-_MOST_COLUMNS])
+        columns = joined_spans(columns, sorted(b[0] - a[1] for a, b in pairwise(columns))[-_MOST_COLUMNS])
     least = sum(end - start for start, end in columns) / 5 or times_of(plans[-1].shop).typical or 1
     return [(start, max(end, start + least)) for start, end in columns]
 
@@ -136,7 +78,7 @@ def plot_gantt(plan: Plan, path: PathLike | None) -> Figure:
         for axes, (start, end) in zip(row, columns, strict=True):
             inside = (bar for bar in bars if bar.start <= end and bar.end >= start)
             cut = [bar._replace(start=max(bar.start, start), end=min(bar.end, end)) for bar in inside]
-            keys |= _draw(axes, lanes, cut, colours, scale)
+            keys |= _draw(axes, lanes, cut, colours, scale) | _mark_limits(axes, each, lanes, start, end)
             if isinstance(each, Repair):
                 keys |= _mark_events(axes, each, lanes)
             axes.set(ylim=(len(lanes) - 0.4, -0.6), axisbelow=True)
@@ -145,7 +87,9 @@ def plot_gantt(plan: Plan, path: PathLike | None) -> Figure:
             axes.spines["left"].set(linestyle=":", color="0.6")
             axes.tick_params(axis="y", length=0)
         side = "center" if len(columns) == 1 else "left"
-        row[0].set_title(printable(_title(each, plan)), loc=side, parse_math=False, fontsize="medium")
+        row[0].set_title(
+            fill(printable(_title(each, plan)), int(12 * width)), loc=side, parse_math=False, fontsize="medium"
+        )
     for axes in panels[-1]:
         axes.set_xlabel("time")
     legend, labels = list(keys.values()), list(keys)
@@ -171,6 +115,19 @@ def _title(plan: Plan, last: Plan) -> str:
     return f"after, by {plan.method}: {value}, deviation {plan.deviation:.4g}{efficiency}"
 
 
+def _mark_limits(axes: Any, plan: Plan, lanes: list[str], start: float, end: float) -> dict[str, Any]:
+    """The breaks, and the stays that last too long."""
+    late = {(stay.job, stay.step) for stay in plan.overstays}
+    stays = [(op.machine, op.start, op.leaves) for op in plan.operations if (op.job, op.step) in late]
+    breaks = [(machine, *span) for machine, spans in plan.shop.breaks.items() for span in spans]
+    keys = {}
+    for name, spans, look, layer in (("break", breaks, _BREAK, 0.9), ("stays too long", stays, _OVERSTAY, 5)):
+        for machine, since, until in (span for span in spans if span[1] < end and span[2] > start):
+            axes.add_patch(Rectangle((since, lanes.index(machine) - 0.46), until - since, 0.92, zorder=layer, **look))
+            keys[name] = Patch(**look)
+    return keys
+
+
 def _mark_events(axes: Any, repair: Repair, lanes: list[str]) -> dict[str, Any]:
     keys: dict[str, Any] = {}
     for machine, spans in conditions_of(repair).down.items():
@@ -182,7 +139,7 @@ def _mark_events(axes: Any, repair: Repair, lanes: list[str]) -> dict[str, Any]:
     return keys | {"event": Line2D([], [], **_NOW)}
 
 
-def _draw(axes: Any, lanes: list[str], bars: list[_Bar], colours: Mapping[str, Any], scale: float) -> dict[str, Any]:
+def _draw(axes: Any, lanes: list[str], bars: list[Bar], colours: Mapping[str, Any], scale: float) -> dict[str, Any]:
     """`scale` is in inches for a unit of time. Returns what the legend must explain."""
     rows, keys = {lane: k for k, lane in enumerate(lanes)}, {}
     for kind, look in _LOOKS.items():
@@ -204,7 +161,10 @@ def _draw(axes: Any, lanes: list[str], bars: list[_Bar], colours: Mapping[str, A
             keys[kind] = Patch(fc=_tinted((0.4,) * 3, look["tint"]), ec="0.3", lw=0.4, hatch=hatch)
     for bar in bars:
         name = printable(bar.part)
-        if bar.kind in ("processing", "in a buffer") and (bar.end - bar.start) * scale > 0.075 * len(name) + 0.02:
+        if (
+            bar.kind in ("processing", "in a buffer", "in a gripper")
+            and (bar.end - bar.start) * scale > 0.075 * len(name) + 0.02
+        ):
             axes.text(
                 (bar.start + bar.end) / 2, rows[bar.lane], name, ha="center", va="center", size=8, parse_math=False
             )

@@ -11,7 +11,8 @@ from petrisched._support.text import clock, counted
 from petrisched.deadlock import joined
 from petrisched.scheduling import Operation, Plan, Repair, described, elapsed, relative_gap
 from petrisched.view.charts.curves import rendered
-from petrisched.view.charts.gantt import lanes_and_bars, plot_gantt, stretches
+from petrisched.view.charts.gantt import plot_gantt
+from petrisched.view.charts.lanes import lanes_and_bars, robot_lanes, stretches
 from petrisched.view.reports.markup import Content, Html, grid, key_figures, meter, picture, section, short_grid, tag
 
 _MEASURES = {
@@ -84,8 +85,8 @@ def _changes(repair: Repair) -> Html:
 
 def _bottleneck(plan: Plan) -> Html:
     """From the chart's own bars, which leave out the time that a machine is down."""
-    lanes, bars = lanes_and_bars(plan)
-    busy: dict[str, float] = dict.fromkeys([*plan.shop.machines, *lanes[-1:] * plan.shop.has_robot], 0.0)
+    bars = lanes_and_bars(plan)[1]
+    busy: dict[str, float] = dict.fromkeys([*plan.shop.machines, *robot_lanes(plan.shop)], 0.0)
     blocked, span = dict(busy), sum(elapsed(*stretch) for stretch in stretches([plan])) or 1
     whole = "the makespan" if span == plan.makespan or not plan.moves else f"the {_time(span)} that the plan lasts"
     for bar in bars:
@@ -94,7 +95,10 @@ def _bottleneck(plan: Plan) -> Html:
     ranked = sorted(busy, key=lambda lane: -busy[lane])
     top, worst = ranked[0], max(ranked, key=blocked.__getitem__)
     is_robot = top not in plan.shop.machines
-    said = f". It {'carries parts' if is_robot else 'works'} for {busy[top] / span:.0%} of {whole}"
+    does = ("carries parts" if is_robot else "works") + (" or travels" if is_robot else " or is set up") * any(
+        bar.lane == top and bar.kind in ("travel", "set-up") for bar in bars
+    )
+    said = f". It {does} for {busy[top] / span:.0%} of {whole}"
     if not is_robot:
         held = f"is blocked for {_time(blocked[top])} ({blocked[top] / span:.0%}) by finished parts that cannot move on"
         said += f", and {held if blocked[top] else 'is never blocked'}"
@@ -112,7 +116,12 @@ def _bottleneck(plan: Plan) -> Html:
     ]
     return section(
         "Bottleneck",
-        tag("p", "The busiest resource is ", tag("strong", "the robot" if is_robot else top), f"{said}."),
+        tag(
+            "p",
+            "The busiest resource is ",
+            tag("strong", "the robot" if is_robot and plan.shop.robots == 1 else top),
+            f"{said}.",
+        ),
         short_grid(("Resource", "Utilization", "Working", "Blocked", ""), rows, (1, 2, 3)),
         tag("p.note", f"Each bar spans {whole}: blue is work, striped is blocked, and grey is empty or down."),
     )
