@@ -46,6 +46,10 @@ def duration(value: object, what: str) -> float:
     return int(number) if number.is_integer() else number
 
 
+class Default(int):
+    """A default that a function may raise to suit the model. The same number from a caller is told apart from it."""
+
+
 def whole(value: object, what: str, least: int = 0) -> int:
     number = _real(value)
     if not number.is_integer() or number < least:

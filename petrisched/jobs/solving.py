@@ -14,8 +14,8 @@ import numpy as np
 
 from petrisched._support.text import listing, unknown
 from petrisched.deadlock import SupervisedNet, supervise
-from petrisched.errors import LimitError, ModelError, SolverError, StructureError
-from petrisched.fluid import FluidBound, endless_arrivals, fluid_bound, require_stable
+from petrisched.errors import LimitError, ModelError, StructureError
+from petrisched.fluid import FluidBound, endless_arrivals, fluid_bound, overload_of
 from petrisched.jobs.solution import Solution
 from petrisched.markov import DecisionProcess, probability_text, refuse_endless_arrivals
 from petrisched.net import Constraint, Net, fixed_times
@@ -116,16 +116,11 @@ def solve(
         raise timeless_trap(plant, start, [])
     if objective == "cost":
         accounts(plant)  # without parts there is no cost
-    _check_loads(plant)
+    overload_of(plant, refuse=True)
     net = supervise(plant, constraints)
     if len(net.places) > len(plant.places):
-        _check_loads(net)
+        overload_of(net, refuse=True)
     return _Comparison(net, idling, evaluate, objective, settings, max_markings).run(wanted)
-
-
-def _check_loads(net: Net) -> None:
-    with suppress(SolverError):  # without a verdict, the simulations still watch for growth
-        require_stable(net)
 
 
 def _checked_entries(policies: Iterable[str] | Mapping[str, str | Entry] | None) -> dict[str, Entry]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
+from petrisched._support.checks import Default
 from petrisched.errors import ModelError
 from petrisched.fluid import overload_of
 from petrisched.net import Marking, MeasuresLike, Net, Place, named_measures, sequence_matters
@@ -91,7 +92,7 @@ def simulate(
     if not isinstance(net, Net):
         raise ModelError(f"expected a net, not {type(net).__name__}; supervise(plant) gives one")
     levels = tuple(percentiles) if isinstance(percentiles, Iterable) else (percentiles,)
-    if time is not None and max_firings == Settings.max_firings:
+    if time is not None and isinstance(max_firings, Default):
         max_firings *= max(len(net.transitions) // 1000, 1)
     settings = Settings(time, warmup, precision, confidence, replications, max_firings, seed, percentiles=levels)
     places = [str(distributions)] if isinstance(distributions, str | Place) else list(map(str, distributions))

@@ -4,7 +4,6 @@ from .engine import State as State
 from .engine import proceed as proceed
 from .estimates import Estimate as Estimate
 from .experiment import Experiment as Experiment
-from .experiment import Settings as Settings
 from .parts.flow_times import PERCENTILES as PERCENTILES
 from .parts.flow_times import FlowTimes as FlowTimes
 from .random_streams import uniform as uniform
@@ -15,3 +14,4 @@ from .run import Blueprint as Blueprint
 from .run import Driver as Driver
 from .run import Run as Run
 from .run import TableDriver as TableDriver
+from .settings import Settings as Settings

@@ -123,6 +123,8 @@ def test_the_net_says_only_what_it_approximates():
         (lambda: ps.FabStep("tool", 1, batch=(1, 2)), "per batch"),
         (lambda: tiny_fab().to_net(timed=False), "without times"),
         (lambda: ps.make_policy(tiny_fab().to_net(), "max-pressure"), "a rule with fixed keys"),
+        (lambda: ps.make_policy(tiny_fab().to_net(), "fluid"), "a rule with fixed keys"),
+        (lambda: ps.make_policy(tiny_fab().to_net(), "fluid-delay"), "a rule with fixed keys"),
     ],
 )
 def test_faults_are_named(make, message):

@@ -16,7 +16,7 @@ from petrisched.net import PROCESS_ROLES, Net
 from petrisched.policies.compiled.chooser import Chooser
 from petrisched.policies.compiled.preference_kernels import TIE
 from petrisched.policies.compiled.preferences import blank_preference
-from petrisched.policies.computed.fluid_search import Choices, lookahead_size
+from petrisched.policies.computed.fluid_search import Choices, lookahead_size, refuse_counters
 from petrisched.policies.protocol import CannotBeSaved, NetPolicy, Remembered, Traits
 from petrisched.states import Action, Decision
 from petrisched.structure import Objective, checked_objective, known_roles
@@ -75,6 +75,7 @@ class FluidPolicy(NetPolicy):
         lookahead: int | None = None,
     ) -> None:
         super().__init__(net)
+        refuse_counters(net)
         self._size = lookahead_size(net, lookahead)
         self.relaxation = Relaxation(net, objective=objective or "throughput") if relaxation is None else relaxation
         self.objective = self.relaxation.objective

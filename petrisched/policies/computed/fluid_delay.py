@@ -14,7 +14,7 @@ from petrisched.fluid import DelayProgram, Lookahead, Relaxation, is_plain_line,
 from petrisched.net import MarkingLike, Net
 from petrisched.policies.compiled.preference_kernels import TIE
 from petrisched.policies.computed.fluid import FluidPolicy
-from petrisched.policies.computed.fluid_search import Choices, lookahead_size
+from petrisched.policies.computed.fluid_search import Choices, lookahead_size, refuse_counters
 from petrisched.policies.protocol import NetPolicy, Remembered, Traits
 from petrisched.states import Action, Decision
 from petrisched.structure import Objective, checked_objective, complete_marking
@@ -75,6 +75,7 @@ class FluidDelayPolicy(NetPolicy):
         lookahead: int | None = None,
     ) -> None:
         super().__init__(net)
+        refuse_counters(net)
         if not 0 <= finite(rounding, "the rounding") <= 0.5:
             raise ModelError(f"the rounding is a share of each time, from 0 to 0.5, not {rounding}")
         net.arrays.require_constant("the fluid-delay policy", guards=False)

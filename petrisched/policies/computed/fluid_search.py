@@ -15,9 +15,9 @@ import numpy as np
 from petrisched._support.arrays import Floats, Ints, rows_of
 from petrisched._support.checks import whole
 from petrisched._support.parallel import checkpoint
-from petrisched.errors import LimitError, SolverError
+from petrisched.errors import LimitError, SolverError, StructureError
 from petrisched.fluid import Lookahead, is_plain_line
-from petrisched.net import Marking, Net
+from petrisched.net import Marking, Net, Role
 from petrisched.policies.computed.fluid_kernel import action_values
 from petrisched.policies.protocol import Remembered
 from petrisched.states import Action, Decision, Explorer, Firing, action_to
@@ -36,6 +36,14 @@ _HOP = 300
 _HOPS_IN_A_WALK = 16
 _INWARDS = 0.2
 """How far a tangent's point lies towards the mean of its neighbours. The LP's value has a kink at whole markings."""
+
+
+def refuse_counters(net: Net) -> None:
+    if any(place.role == Role.COUNTER for place in net.places):
+        raise StructureError(
+            f"net {net.name!r} has counters, which the fluid relaxation would take for parts;"
+            " use a rule with fixed keys, such as fifo, lbfs or spt-lbfs"
+        )
 
 
 def lookahead_size(net: Net, given: int | None) -> int:

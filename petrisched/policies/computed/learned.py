@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from petrisched._support.arrays import Ints
-from petrisched._support.checks import whole
+from petrisched._support.checks import Default, whole
 from petrisched.errors import ModelError
 from petrisched.fluid import overload_of
 from petrisched.net import Net
@@ -16,14 +16,12 @@ from petrisched.policies.compiled.chooser import CompiledPolicy
 from petrisched.policies.compiled.features import Polynomial
 from petrisched.policies.computed.learning.gradient import ScoreTrainer, trainable_queues
 from petrisched.policies.computed.learning.scores import ScoreRule
-from petrisched.policies.computed.learning.values import STARTING_RULES, ValueTrainer, ranking_with
+from petrisched.policies.computed.learning.values import EVENTS, STARTING_RULES, ValueTrainer, ranking_with
 from petrisched.policies.protocol import Traits
 from petrisched.policies.rules.base import RulePolicy
 from petrisched.simulation import Driver
 from petrisched.states import Action
 from petrisched.structure import Objective, checked_objective
-
-_EVENTS = 200_000
 
 
 class LearnedPolicy(CompiledPolicy):
@@ -94,14 +92,14 @@ class LearnedPolicy(CompiledPolicy):
         idling: bool = False,
         start: str | None = None,
         rounds: int = 8,
-        events: int = _EVENTS,
+        events: int = EVENTS,
         seed: int = 0,
         objective: Objective = "throughput",
     ) -> None:
         if start is not None and start not in STARTING_RULES:
             raise ModelError(f"learning starts from one of {', '.join(STARTING_RULES)}, not from {start!r}")
         rounds, seed = whole(rounds, "the number of rounds", 1), whole(seed, "the seed")
-        given = None if events == _EVENTS else whole(events, "the number of events", 100)
+        given = None if isinstance(events, Default) else whole(events, "the number of events", 100)
         super().__init__(net)
         self.objective = checked_objective(objective)
         net.arrays.require_exponential()

@@ -28,7 +28,9 @@ def _half_widths(
 ) -> dict[Key, float]:
     """Student's, and the jackknife's for the flow times, which are ratios."""
     count, linear = len(means), (found.matrix @ means.T).T + found.offset
-    widths, least = half_widths(linear, confidence), abs(found.matrix) @ floors
+    widths, sizes, seen = half_widths(linear, confidence), abs(found.matrix), means.any(axis=0)
+    # That none of a product's places was ever marked is one observation, and not one for each place.
+    least = sizes @ (floors * seen) + sizes.multiply(floors * ~seen).max(axis=1).toarray().ravel()
     is_blind = widths < 1e-6 * least
     errors = dict(zip(found.keys, np.where(is_blind, least, widths).tolist(), strict=True))
     without_one = dict(zip(found.keys, ((linear.sum(axis=0) - linear) / (count - 1)).T, strict=True))

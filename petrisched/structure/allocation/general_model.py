@@ -18,9 +18,9 @@ import numpy as np
 from petrisched._support.arrays import Ints
 from petrisched._support.text import listing, unknown
 from petrisched.errors import ModelError, StructureError
-from petrisched.net import PROCESS_ROLES, Net, Role, memoized
+from petrisched.net import PROCESS_ROLES, Net, Role
 from petrisched.structure.allocation.holdings import Bundle, components, holdings, require_conservation
-from petrisched.structure.allocation.process_model import OUTSIDE, Processes, processes
+from petrisched.structure.allocation.process_model import OUTSIDE, Processes, processes, read_once
 from petrisched.structure.allocation.role_inference import general_roles, is_labelled, mode_groups
 from petrisched.structure.incidence import Vector, incidence_rows
 
@@ -71,10 +71,7 @@ class Allocation:
 
 def allocation(net: Net) -> Allocation:
     """Raises `StructureError` with the reason if the net is no such system."""
-    found = memoized(net, "allocation", lambda: _first_reading(net))
-    if isinstance(found, str):
-        raise StructureError(f"net {net.name!r} is not a system of parts that hold resources: {found}")
-    return found
+    return read_once(net, "allocation", _first_reading)
 
 
 def _first_reading(net: Net) -> Allocation | str:

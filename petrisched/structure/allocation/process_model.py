@@ -9,9 +9,10 @@ from __future__ import annotations
 
 import math
 from collections import Counter, defaultdict, deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 
@@ -23,6 +24,7 @@ from petrisched.structure.allocation.role_inference import general_roles
 from petrisched.structure.allocation.role_search import readings
 from petrisched.structure.incidence import Vector, incidence_rows
 
+_Reading = TypeVar("_Reading")
 OUTSIDE = -1
 """Where a part comes from when it is loaded, and goes when it is finished."""
 
@@ -51,7 +53,12 @@ class Processes:
 
 def processes(net: Net) -> Processes:
     """Raises `StructureError` with the reason if the net is no such system."""
-    found = memoized(net, "processes", lambda: _first_reading(net))
+    return read_once(net, "processes", _first_reading)
+
+
+def read_once(net: Net, key: str, read: Callable[[Net], _Reading | str]) -> _Reading:
+    """Keeps a reading of the net, or the reason why there is none."""
+    found = memoized(net, key, lambda: read(net))
     if isinstance(found, str):
         raise StructureError(f"net {net.name!r} is not a system of parts that hold resources: {found}")
     return found

@@ -49,6 +49,16 @@ def test_scores_reach_the_published_optimum_of_the_criss_cross_network():
     assert policy.history[0] > 1.05 * 2.829
 
 
+def test_events_that_equal_the_default_are_kept(monkeypatch):
+    asked = []
+    monkeypatch.setattr(ScoreTrainer, "__init__", lambda _, queues, events, seed: asked.append(events))
+    monkeypatch.setattr(ScoreTrainer, "train", lambda *_: (None, (), 0))
+    net = ps.load_net("example:criss-cross")
+    ps.LearnedPolicy(net, objective="cost", events=200_000)
+    ps.LearnedPolicy(net, objective="cost")
+    assert asked == [200_000, None]
+
+
 @pytest.mark.parametrize("kind", KINDS[1:3])
 def test_scores_come_near_the_least_cost(kind):
     net = crossing(limit=6, **kind)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from petrisched._support.arrays import Floats, Ints
+from petrisched._support.checks import Default
 from petrisched._support.parallel import checkpoint, in_threads
 from petrisched._support.progress import report
 from petrisched.errors import ModelError
@@ -38,7 +39,7 @@ _RUNS = 2
 _OPENINGS = 200
 _OPENING_EVENTS = 60
 _NUMBERS_AT_ONCE = 2**22
-_EVENTS = 200_000
+EVENTS = Default(200_000)
 _OPEN_EVENTS = 1_000_000
 """Queues without a limit forget their past slowly."""
 _STABILIZER = 5
@@ -71,7 +72,7 @@ class ValueTrainer:
 
     def __init__(self, net: Net, objective: Objective, idling: bool, events: int | None, seed: int) -> None:
         sources, is_open = allocation(net).sources, bool(endless_arrivals(net))
-        events = events or (_OPEN_EVENTS if is_open else _EVENTS)
+        events = events or (_OPEN_EVENTS if is_open else int(EVENTS))
         self.net, self.idling, self.events, self.seed = net, idling, events, seed
         self.blueprint, self.stabilizer = Blueprint(net), _STABILIZER * is_open
         self.output = long_run_weights(net) if objective == "throughput" else np.zeros(len(net.transitions))
