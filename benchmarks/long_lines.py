@@ -19,14 +19,14 @@ RULES = ("fbfs", "lbfs", "spt-fbfs", "spt-lbfs", "max-pressure", "fifo", "lwnq-f
 PEER_SECONDS = 8
 
 
-def lines(passes: list[int], stations: list[int], uneven: bool) -> Iterator[ps.Line]:
+def lines(passes: list[int], stations: list[int], later: list[int], uneven: bool) -> Iterator[ps.Line]:
     if uneven:
         for count, laps in product(stations, passes):
             source, route = random.Random(0), [f"W{k + 1}" for k in range(count)] * laps
             times = [source.randint(1, 10) for _ in route]
             yield ps.Line(route, times=times, buffers=5, name=f"{count} | {len(route)} | 1 to 10")
         return
-    for count, slow, laps in product(stations, (1, 10), passes):
+    for count, slow, laps in product(stations, later, passes):
         route = [f"W{k + 1}" for k in range(count)] * laps
         yield ps.Line(route, times=[1] + [slow] * (len(route) - 1), buffers=5, name=f"{count} | {len(route)} | {slow}")
 
@@ -105,6 +105,7 @@ if __name__ == "__main__":
     parser.add_argument("policy", choices=["fluid", "learned"])
     parser.add_argument("--passes", type=int, nargs="+", default=[2, 3, 4, 5, 6])
     parser.add_argument("--stations", type=int, nargs="+", default=[5, 20])
+    parser.add_argument("--later", type=int, nargs="+", default=[1, 10], help="the time of the later stages")
     parser.add_argument("--uneven", action="store_true", help="the same rings with random times")
     given = parser.parse_args()
     print_machine()
@@ -114,5 +115,5 @@ if __name__ == "__main__":
     }[given.policy]
     print_table(
         ["stations", "stages", "time of later stages", *heading],
-        map(row, lines(given.passes, given.stations, given.uneven)),
+        map(row, lines(given.passes, given.stations, given.later, given.uneven)),
     )

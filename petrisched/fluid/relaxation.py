@@ -380,9 +380,13 @@ def _time_to_drain(net: Net) -> float:
 
 
 class Lookahead:
-    """What a policy needs of a relaxation: the marking that the fluid starts with, and the value of a marking."""
+    """What a policy needs of a relaxation: the marking that the fluid starts with, and the value of a marking.
 
-    def __init__(self, relaxation: Relaxation, barrier: float) -> None:
+    With `prices_room`, the barrier smooths the value too, so that a limit has a price before the fluid reaches it.
+    """
+
+    def __init__(self, relaxation: Relaxation, barrier: float, prices_room: bool = False) -> None:
+        self._tangent_barrier = max(barrier * prices_room, 1e-6)
         self._relaxation, self.barrier = relaxation, barrier
         self._first_change = relaxation._program.changes[: len(relaxation.net.places)]
 
@@ -412,9 +416,9 @@ class Lookahead:
         return tokens + self._first_change @ self._relaxation._optimum(tokens, self.barrier)[0]
 
     def tangent(self, fluid: Floats) -> Floats:
-        """A plane that touches the plain LP's value here and is nowhere below it: the slopes, and then the constant."""
+        """A plane that comes close to the plain LP's value here and is nowhere below it: the slopes, and then the constant."""
         program = self._relaxation._program
         # The duals of an empty place have no upper limit. With room far above the barrier they stay near their least.
-        prices = self._relaxation._solver.prices(program.bounds(fluid) + 1e-4, 1e-6)
+        prices = self._relaxation._solver.prices(program.bounds(fluid) + 1e-4, self._tangent_barrier)
         slopes = program.per_token.T @ prices + program.per_token_gain
         return np.append(slopes, prices @ program.constant + program.offset)

@@ -11,7 +11,7 @@ from petrisched._support.arrays import Floats, Ints
 from petrisched._support.checks import positive
 from petrisched._support.parallel import checkpoint, in_threads
 from petrisched.errors import ModelError
-from petrisched.fluid import Lookahead, Relaxation
+from petrisched.fluid import Lookahead, Relaxation, is_plain_line
 from petrisched.net import PROCESS_ROLES, Net
 from petrisched.policies.compiled.chooser import Chooser
 from petrisched.policies.compiled.preference_kernels import TIE
@@ -83,7 +83,9 @@ class FluidPolicy(NetPolicy):
             raise ModelError(f"this relaxation is for the {self.objective}; make it with objective={objective!r}")
         if self.relaxation.net.place_names != net.place_names:
             raise ModelError(f"this relaxation is of another net than {net.name!r}")
-        self._lookahead = Lookahead(self.relaxation, positive(smoothing, "the smoothing"))
+        # A line's output is lost to blocking, which the fluid's plain value does not see coming.
+        prices_room = self.objective == "throughput" and is_plain_line(net)
+        self._lookahead = Lookahead(self.relaxation, positive(smoothing, "the smoothing"), prices_room)
         arrays, roles = net.arrays, known_roles(net).values()
         feeds_timed = (
             np.bincount(arrays.place[arrays.timed[arrays.transition] & (arrays.taken > 0)], minlength=len(roles)) > 0
