@@ -416,7 +416,7 @@ class Lookahead:
         return tokens + self._first_change @ self._relaxation._optimum(tokens, self.barrier)[0]
 
     def tangent(self, fluid: Floats) -> Floats:
-        """A plane that comes close to the plain LP's value here and is nowhere below it: the slopes, and then the constant."""
+        """A plane near the plain LP's value here, and nowhere below it: the slopes, and then the constant."""
         program = self._relaxation._program
         # The duals of an empty place have no upper limit. With room far above the barrier they stay near their least.
         prices = self._relaxation._solver.prices(program.bounds(fluid) + 1e-4, self._tangent_barrier)
