@@ -1,3 +1,4 @@
+import gc
 import os
 
 import pytest
@@ -7,6 +8,8 @@ import petrisched as ps
 
 # What a test runs must not depend on the cache. `test_kernels` compares the interpreter with the machine code.
 os.environ.setdefault("PETRISCHED_KERNELS", "compiled")
+# The compiler makes millions of objects, and each full collection walks them all.
+gc.set_threshold(50_000, 20, 100)
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
