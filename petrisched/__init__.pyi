@@ -129,6 +129,9 @@ from .scheduling import Breakdown as Breakdown
 from .scheduling import BufferSizing as BufferSizing
 from .scheduling import Cancellation as Cancellation
 from .scheduling import CircularBlock as CircularBlock
+from .scheduling import Firing as Firing
+from .scheduling import FiringSchedule as FiringSchedule
+from .scheduling import FiringVerdict as FiringVerdict
 from .scheduling import Move as Move
 from .scheduling import NewJob as NewJob
 from .scheduling import Operation as Operation
@@ -144,6 +147,7 @@ from .scheduling import reschedule as reschedule
 from .scheduling import schedule as schedule
 from .scheduling import sequences_to_net as sequences_to_net
 from .scheduling import verify as verify
+from .scheduling import verify_firings as verify_firings
 from .simulation import Estimate as Estimate
 from .simulation import FlowTimes as FlowTimes
 from .simulation import Simulation as Simulation

@@ -134,6 +134,7 @@ def fluid_bound(net: Net, marking: FluidLike | None = None) -> FluidBound:
     Ibrahim and Reveliotis, "Throughput maximization of complex resource allocation systems through
     timed-continuous-Petri-net modeling".
     """
+    net.arrays.require_no_place_delays()
     start, weights = starting_fluid(net, marking), counted_output(net)
     _require_no_restarts(net)
     if not net.transitions:

@@ -104,6 +104,7 @@ class Relaxation:
         delays: bool = False,
     ) -> None:
         self.objective, self.delays = checked_objective(objective), bool(delays)
+        net.arrays.require_no_place_delays()
         net.arrays.require_constant("the fluid relaxation", guards=False)
         self.net = snapshot(net)
         self.bound = fluid_bound(net)

@@ -132,6 +132,7 @@ def endless_arrivals(net: Net) -> tuple[str, ...]:
 def _checked(net: Net) -> Net:
     if not isinstance(net, Net):
         raise ModelError(f"expected a net, not {type(net).__name__}; plant.to_net() gives one")
+    net.arrays.require_no_place_delays()
     return net
 
 

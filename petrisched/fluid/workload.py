@@ -73,6 +73,7 @@ class Workload:
     """
 
     def __init__(self, net: Net, sources: Floats) -> None:
+        net.arrays.require_no_place_delays()
         self.net, self.sources, self.unit = net, sources, float(sources.max())
         arrays, self.incidence = net.arrays, constant_incidence(net)
         self.accounts: Accounts | None = None

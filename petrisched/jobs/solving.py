@@ -112,6 +112,7 @@ def solve(
     settings = Settings(precision=precision, seed=seed, output_only=True, objective=checked_objective(objective))
     plant = model if isinstance(model, Net) else model.to_net()
     start = plant.initial_marking  # a continuous net has none, and is refused here
+    plant.arrays.require_no_place_delays()
     if not plant.arrays.timed.any():
         raise timeless_trap(plant, start, [])
     if objective == "cost":

@@ -71,10 +71,10 @@ def _agreed(places: list[Place]) -> dict[str, Any]:
             raise ModelError(f"monitor {name!r} cannot be shared; rename it with Net.prefixed")
         return {}
     given = {}
-    for key in ("tokens", "role", "capacity", "stage", "product", "parts", "cost", "resource"):
-        unstated = 0 if key == "tokens" else None
+    for key in ("tokens", "role", "capacity", "stage", "product", "parts", "cost", "resource", "delay"):
+        unstated = 0 if key in ("tokens", "delay") else None
         stated = [place for place in places if getattr(place, key) != unstated] or places[:1]
         if len(values := dict.fromkeys(str(getattr(place, key)) for place in stated)) > 1:
             raise ModelError(f"the parts disagree on the {key} of place {name!r}: {', '.join(values)}")
-        given[key] = stated[0]._given.get(key)
+        given[key] = stated[0]._given.get(key, unstated)
     return given | {"continuous": any(place._given.get("continuous") for place in places)}

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from petrisched._support.text import table, weighted_sum
+from petrisched._support.text import clock, table, weighted_sum
 from petrisched.errors import ModelError
 from petrisched.net.nodes import Transition
 
@@ -59,6 +59,8 @@ def describe(net: Net) -> str:
 
 
 def _labels(net: Net) -> Iterator[str]:
+    if delays := [f"{p.name}={clock(p.delay)}" for p in net.places if p.delay]:
+        yield f"  delays {', '.join(delays)}"
     for key, title in (("parts", "parts in a token"), ("cost", "holding costs")):
         if given := [f"{p.name}={value:g}" for p in net.places if (value := getattr(p, key)) is not None]:
             yield f"  {title} {', '.join(given)}"

@@ -23,9 +23,10 @@ def fingerprint(net: Net) -> dict[str, str]:
     conditions += [(f"{a.kind} {a.place} {a.transition}", str(a.formula)) for a in net.arcs if a.formula is not None]
     optional = sorted(t.name for t in net.transitions if t.optional)
     costs = sorted((p.name, f"{p.cost:.9e}") for p in net.places if p.cost is not None)
+    delays = sorted(("delay", p.name, f"{p.delay:.9e}") for p in net.places if p.delay)
     return {
         "structure": digest([places, transitions, arcs, *_with_values(net, conditions), *optional]),
-        "rates": digest([*rates, *_with_values(net, laws), *costs]),
+        "rates": digest([*rates, *_with_values(net, laws), *costs, *delays]),
     }
 
 

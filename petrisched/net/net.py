@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from petrisched._support.arrays import Floats, Ints
-from petrisched._support.checks import finite, name_of, positive, whole
+from petrisched._support.checks import duration, finite, name_of, positive, whole
 from petrisched._support.files import PathLike
 from petrisched._support.text import counted, listing, unknown
 from petrisched._support.viewer import viewer
@@ -27,6 +27,7 @@ from petrisched.net.formulas.measures import bound_measure
 from petrisched.net.graph import to_networkx
 from petrisched.net.marking import Marking, MarkingLike
 from petrisched.net.nodes import Arc, ArcKind, Place, Role, Transition
+from petrisched.net.place_delays import delays_as_transitions
 from petrisched.net.reshaping import changes_of_shape
 
 if TYPE_CHECKING:
@@ -113,6 +114,7 @@ class Net:
         parts: Value | None = None,
         cost: Value | None = None,
         resource: str | None = None,
+        delay: Value = 0,
     ) -> Place:
         """Adds a place.
 
@@ -138,6 +140,9 @@ class Net:
             The holding cost of each part in this place, for each unit of time; 1 by default.
         resource
             With the role "setup", "repair" or "family", the place of the resource that is meant.
+        delay
+            A token can be taken or read this long after it came, and may stay longer. The first tokens are ready at 0.
+            `schedule` takes such a net; for the other timed methods, use `with_delays_as_transitions`.
 
         Returns
         -------
@@ -163,6 +168,9 @@ class Net:
         values: dict[str, Any] = {
             key: checks[key](self.value_of(value), f"the {key} of place {name!r}") for key, value in labels.items()
         }
+        wait = duration(self.value_of(delay), f"the delay of place {name!r}")
+        if wait or isinstance(delay, Expression):
+            given["delay"], values["delay"] = delay, wait
         kind = None if role is None else Role(role)
         self._places[name] = Place(name, count, kind, room, stage, None, len(self._places), self, given, **values)
         return self._places[name]
@@ -749,6 +757,20 @@ class Net:
             A copy in which every timed transition keeps its mean.
         """
         return rebuild.copy_into(Net(self.name), self, changes=changes_of_shape(self, shape))
+
+    def with_delays_as_transitions(self) -> Net:
+        """Replaces the delays of places by timed transitions, which the simulator and the other timed methods take.
+
+        A token for a place `p` with a delay first comes to a new place `p.delayed`, from which a deterministic
+        transition `p.delay` with infinitely many servers moves it on. Whatever counts the tokens of `p` then counts
+        those of both places.
+
+        Returns
+        -------
+        Net
+            A net with the same timed behaviour, and no delay on any place.
+        """
+        return delays_as_transitions(Net(self.name), self)
 
     def prefixed(self, prefix: str, *, shared: Iterable[str] = ()) -> Net:
         """Renames the nodes, stages, products and measures, so that `compose` keeps two copies of a net apart.

@@ -172,7 +172,7 @@ class Place(_Linear):
 
     Attributes
     ----------
-    name, tokens, role, capacity, stage, product, parts, cost, resource
+    name, tokens, role, capacity, stage, product, parts, cost, resource, delay
         As given to `Net.place`, with the formulas computed.
     constraint
         What a monitor enforces; None for any other place.
@@ -193,6 +193,7 @@ class Place(_Linear):
     parts: int | None = field(default=None, repr=False)
     cost: float | None = field(default=None, repr=False)
     resource: str | None = field(default=None, repr=False)
+    delay: float = field(default=0, repr=False)
 
     @property
     def declared(self) -> Mapping[str, Any]:

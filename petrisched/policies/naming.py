@@ -78,6 +78,8 @@ def make_policy(
     <lbfs policy on 'two-station cell'>
     """
     check_options(kind, **options)
+    if isinstance(net, Net):
+        net.arrays.require_no_place_delays()
     cls: Any = policy_class(kind)
     if not isinstance(net, Net) and not traits_of(cls).needs_process:
         from petrisched.markov import DecisionProcess

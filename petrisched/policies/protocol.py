@@ -106,6 +106,7 @@ class NetPolicy(Extension):
     def __init__(self, net: Net, name: str | None = None) -> None:
         if not isinstance(net, Net):
             raise ModelError(f"a policy needs a net, not {type(net).__name__}; supervise(plant) gives one")
+        net.arrays.require_no_place_delays()
         self.net, self.name = snapshot(net), getattr(self, "name", type(self).__name__) if name is None else name
 
     def __call__(self, decision: Decision, /) -> Choice:

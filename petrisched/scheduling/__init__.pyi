@@ -25,6 +25,10 @@ from .model.sequencing import Visit as Visit
 from .model.times import elapsed as elapsed
 from .model.times import is_before as is_before
 from .model.times import tidy as tidy
+from .nets.firings import Firing as Firing
+from .nets.firings import FiringSchedule as FiringSchedule
+from .nets.verification import FiringVerdict as FiringVerdict
+from .nets.verification import verify_firings as verify_firings
 from .registry import METHODS as METHODS
 from .registry import REPAIR_METHODS as REPAIR_METHODS
 from .rescheduling.conditions import Conditions as Conditions

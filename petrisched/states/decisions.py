@@ -154,6 +154,7 @@ def not_on_offer(decision: Decision, action: Action) -> ModelError:
 
 def timeless_trap(net: Net, marking: Marking, transitions: Iterable[int]) -> StructureError:
     names = [net.transition_names[transition] for transition in sorted(set(transitions))]
+    net.arrays.require_no_place_delays()
     if not net.arrays.timed.any():
         return StructureError(f"net {net.name!r} has no timed transition, so time never passes; give it rates")
     return StructureError(

@@ -135,7 +135,8 @@ def write_caption(
 def caption(node: Place | Transition) -> list[str]:
     if isinstance(node, Place):
         batch = [f"{node.parts} parts each"] * ((node.parts or 0) > 1)
-        return [node.name, *batch] + [f"≤ {node.capacity}"] * (node.capacity is not None)
+        delay = [f"delay {node.delay:.4g}"] * (node.delay > 0)
+        return [node.name, *delay, *batch] + [f"≤ {node.capacity}"] * (node.capacity is not None)
     manner = ["optional"] * node.optional + ["resumes"] * (node.resume and node.delay is not None)
     return _transition_caption(node) + manner + ([] if node.guard is None else formula_lines(node.guard, "if "))
 

@@ -199,7 +199,7 @@ def _reused(space: StateSpace, net: Net) -> StateSpace | None:
 
 def _shape(net: Net) -> list[object]:
     return [
-        [(place.name, place.tokens, place.capacity) for place in net.places],
+        [(place.name, place.tokens, place.capacity, place.delay) for place in net.places],
         [(t.name, t.priority, t.servers, t.delay, t.formula is None, _stated(net, t.guard)) for t in net.transitions],
         [(arc.kind, arc.place, arc.transition, arc.weight, _stated(net, arc.formula)) for arc in net.arcs],
     ]

@@ -52,6 +52,8 @@ class NetArrays:
         that is one is NaN.
     non_exponential
         The names of the transitions whose time is not exponential.
+    delayed
+        The names of the places that have a delay.
     """
 
     def __init__(self, net: Net) -> None:
@@ -78,6 +80,7 @@ class NetArrays:
         self.shape = (len(capacities), len(touched))
         self._names = net.transition_names
         self.non_exponential = [t.name for t in net.transitions if t.delay is not None]
+        self.delayed = [place.name for place in net.places if place.delay]
         self.starts: Ints = starts_of([len(places) for places in touched])
         self.transition: Ints = rows_of(self.starts)
         self.place: Ints = columns[0]
@@ -204,8 +207,18 @@ class NetArrays:
             result[self.place[entries]] += change[entries]
         return result
 
+    def require_no_place_delays(self) -> None:
+        """Raises `StructureError` if a place has a delay."""
+        if self.delayed:
+            raise StructureError(
+                f"{listing(self.delayed)} {'each have' if self.delayed[1:] else 'has'} a delay, and this method takes"
+                " times only on transitions; `schedule` takes the net as it is, and net.with_delays_as_transitions()"
+                " gives the same net with timed transitions"
+            )
+
     def require_exponential(self) -> None:
         """Raises `StructureError` if some time is not exponential."""
+        self.require_no_place_delays()
         if self.non_exponential:
             raise StructureError(
                 f"the time of {listing(self.non_exponential)} is not exponential, which this method needs;"
@@ -237,7 +250,11 @@ class NetArrays:
                 )
 
     def require_finite_rates(self) -> None:
-        """Raises `ModelError` if a transition has infinitely many servers and no input place."""
+        """Raises `ModelError` if a transition has infinitely many servers and no input place.
+
+        Every method that runs on the rates asks this, so it also refuses delays on places, which have none.
+        """
+        self.require_no_place_delays()
         fed = np.bincount(self.transition[(self.taken > 0) | self.variable], minlength=self.shape[1]) > 0
         for transition in np.flatnonzero(np.isinf(self.servers) & ~fed):
             raise ModelError(

@@ -1,7 +1,8 @@
 """The times that a search of the markings ignores.
 
 Exponential, Erlang and lognormal times can be as short or as long as any order of firings needs. Deterministic and
-uniform ones cannot, so with them the net makes only some of the sequences in its reachability graph.
+uniform ones cannot, nor can the delays of places, so with them the net makes only some of the sequences in its
+reachability graph.
 """
 
 from __future__ import annotations
@@ -18,8 +19,9 @@ IF_IGNORED = "if times are ignored"
 
 
 def fixed_times(net: Net) -> tuple[str, ...]:
-    """The transitions whose times can rule out an order of firings."""
-    return tuple(t.name for t in net.transitions if isinstance(t.delay, Deterministic | Uniform))
+    """The places and transitions whose times can rule out an order of firings."""
+    transitions = (t.name for t in net.transitions if isinstance(t.delay, Deterministic | Uniform))
+    return (*(place.name for place in net.places if place.delay), *transitions)
 
 
 def ignored_times_notes(net: Net) -> tuple[str, ...]:

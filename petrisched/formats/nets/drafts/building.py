@@ -48,6 +48,7 @@ def build(draft: Draft, values: Mapping[str, float]) -> Net:
 
     with draft.element.blamed():
         net = Net(draft.name)
+        net.notes = draft.notes
         for name, definition in definitions.items():
             if name not in fixed:
                 net.parameter(name, settled(definition))

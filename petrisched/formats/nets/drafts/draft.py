@@ -72,6 +72,7 @@ class Draft:
     untimed: bool = False
     lost_timing: bool = False
     measures: dict[str, Measure] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
 
     def node(self, key: str) -> Node | None:
         return self.places.get(key) or self.transitions.get(key)

@@ -37,6 +37,8 @@ def pnml_caveats(net: Net) -> Iterator[str]:
     guarded = (t.name for t in net.transitions if t.guard is not None)
     if names := _names([*(name for name, _ in _parts(net, Dialect.PNML)), *guarded]):
         yield f"other tools would refuse or misread the formulas of {names}, as PNML has none; for GreatSPN, use .pnpro"
+    if places := listing(net.arrays.delayed):
+        yield f"other tools would ignore the delays of {places}; net.with_delays_as_transitions() moves them"
     yield from _fractions(net)
 
 

@@ -63,6 +63,7 @@ class _Notes:
         self.number = parameters_of(draft, self.values).value_of
 
     def applied(self) -> Draft:
+        self.draft.notes = tuple(_text(note, "text") for note in self.block.all("remark"))
         for note in self.block.all("node"):
             if node := self.draft.node(note.get("ref")):
                 with note.blamed():
@@ -127,7 +128,7 @@ class _Notes:
         is_place = node.element.tag == "place"
         labels = note.attributes.keys() if is_place else ()
         given |= {key: _text(note, key) for key in ("role", "stage", "product", "resource") if key in labels}
-        given |= {key: _formula(note, key) for key in ("parts", "cost") if key in labels}
+        given |= {key: _formula(note, key) for key in ("parts", "cost", "delay") if key in labels}
         if note.get("continuous") == "true" and is_place:
             given["continuous"] = True
         if note.get("output") and not is_place:

@@ -20,7 +20,7 @@ _SPEEDS = ("rate", "mean", "weight")
 def add_notes(parent: Element, export: Export) -> None:
     """One block for the whole net, since PIPE 5 takes any block in a transition for its rate parameter."""
     net, ids, dialect = export.net, export.ids, export.dialect
-    version = str(_lowest_version(net))
+    version = _lowest_version(net)
     if dialect == Dialect.PNPRO:
         block = SubElement(parent, TOOL, version=version)
     else:
@@ -28,6 +28,8 @@ def add_notes(parent: Element, export: Export) -> None:
     _add(block, "encoding", dialect=dialect)
     if net.name != (identifier(net.name) if dialect == Dialect.PNPRO else printable(net.name)):
         _add(block, "title", name=net.name)
+    for sentence in net.notes:
+        _add(block, "remark", text=sentence)
     for name, definition in net.parameter_formulas.items():
         _add(block, "parameter", name=name, value=definition)
     nodes: tuple[Place | Transition, ...] = (*net.places, *net.transitions)
@@ -58,13 +60,15 @@ def add_notes(parent: Element, export: Export) -> None:
         _add(block, "measure", name=name, value=str(measure), **({"shown": shown} if shown else {}))
 
 
-def _lowest_version(net: Net) -> int:
+def _lowest_version(net: Net) -> str:
     """A reader skips the labels that it does not know, which is harmless unless they change how the net fires."""
+    if net.notes or any("delay" in place.declared for place in net.places):
+        return "3.1"
     if any(t.optional or t.resume for t in net.transitions):
-        return 3
+        return "3"
     if any(place.role in (Role.SETUP, Role.REPAIR, Role.FAMILY) for place in net.places):
-        return 3
-    return 2 if needs_formulas(net) else 1
+        return "3"
+    return "2" if needs_formulas(net) else "1"
 
 
 def _add(parent: Element, tag: str, **values: Any) -> Element:
@@ -79,7 +83,7 @@ def _is_lost(given: object, export: Export) -> bool:
 def _place_facts(place: Place, export: Export) -> dict[str, Any]:
     texts = ("role", "stage", "product", "resource")
     facts: dict[str, Any] = {key: value for key in texts if (value := getattr(place, key))}
-    facts |= {key: place.declared[key] for key in ("parts", "cost") if key in place.declared}
+    facts |= {key: place.declared[key] for key in ("parts", "cost", "delay") if key in place.declared}
     for key in ("tokens", "capacity") if export.dialect == Dialect.PIPE else ("tokens",):
         if _is_lost(place.declared.get(key), export):
             facts[key] = place.declared[key]

@@ -27,6 +27,8 @@ def _check_expressible(net: Net, dialect: Dialect) -> None:
     def refusal(feature: str, name: str, other_way: str) -> ModelError:
         return ModelError(f"{tool} has no {feature} (transition {name!r}); save as .pnml, or {other_way}")
 
+    for place in net.arrays.delayed:
+        raise ModelError(f"{tool} has no delays on places (place {place!r}); save as .pnml")
     for transition in net.transitions:
         if transition.delay is None:
             continue

@@ -1,0 +1,1 @@
+"""Schedules of any timed net: the earliest firing sequence to a goal marking."""

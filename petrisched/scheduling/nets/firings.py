@@ -1,0 +1,144 @@
+"""The schedule of a timed net, as users get it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import groupby
+from typing import Any, NamedTuple
+
+from petrisched._support.checks import duration, numbered
+from petrisched._support.text import clock, counted, listing, table
+from petrisched.errors import ModelError
+from petrisched.net import Marking, Net, snapshot
+from petrisched.scheduling.model.times import is_before
+from petrisched.scheduling.nets.goals import checked_goal, in_words
+from petrisched.scheduling.nets.replay import first_fault
+
+_MOST_SHOWN = 40
+
+
+class Firing(NamedTuple):
+    """One firing of a schedule.
+
+    Attributes
+    ----------
+    transition
+        The name of the transition.
+    time
+        When it moves its tokens. For a timed transition, that is the end of its time.
+    """
+
+    transition: str
+    time: float
+
+
+def checked_firings(net: Net, firings: Iterable[Any]) -> tuple[Firing, ...]:
+    found = []
+    for number, firing in numbered(firings, "the firings"):
+        if isinstance(firing, Mapping) and firing.keys() >= set(Firing._fields):
+            firing = firing["transition"], firing["time"]
+        if not isinstance(firing, tuple | list) or len(firing) != 2:
+            raise ModelError(f"firing {number}: expected a transition and a time, not {firing!r}")
+        try:
+            found.append(Firing(net.get_transition(firing[0]).name, duration(firing[1], "its time")))
+        except ModelError as error:
+            raise ModelError(f"firing {number}: {error}") from None
+    return tuple(found)
+
+
+@dataclass(frozen=True, repr=False)
+class FiringSchedule:
+    """A timed firing sequence that the net can make: making one fires it.
+
+    Parameters
+    ----------
+    net
+        The net that it is for.
+    firings
+        Every firing, in order, as a transition and a time.
+    goal
+        The tokens that it leaves in some of the places.
+    lower_bound
+        No sequence reaches the goal earlier.
+    method
+        The name of the method that found it.
+    seconds
+        How long that took.
+    notes
+        What was assumed, and anything unusual about how it was found.
+    interrupted
+        Whether Ctrl-C ended the search.
+
+    Raises
+    ------
+    ModelError
+        If the net cannot make these firings, they miss the goal, or the bound is above their makespan.
+    """
+
+    net: Net
+    firings: tuple[Firing, ...]
+    goal: Mapping[str, int] = field(default_factory=dict)
+    lower_bound: float = 0
+    method: str = "given"
+    seconds: float = 0
+    notes: tuple[str, ...] = ()
+    interrupted: bool = field(default=False, kw_only=True)
+
+    def __post_init__(self) -> None:
+        net = snapshot(self.net)
+        vars(self).update(net=net, firings=checked_firings(net, self.firings), goal=checked_goal(net, self.goal))
+        if fault := first_fault(net, self.firings, self.goal):
+            raise ModelError(f"the schedule cannot run: {fault}")
+        if is_before(self.makespan, self.lower_bound, 1e-9 * self.makespan):
+            raise ModelError(f"the lower bound {self.lower_bound} is above the schedule's makespan, {self.makespan}")
+        if not is_before(self.lower_bound, self.makespan, 1e-9 * self.makespan):
+            vars(self)["lower_bound"] = self.makespan
+
+    @property
+    def makespan(self) -> float:
+        """The time of the last firing."""
+        return self.firings[-1].time if self.firings else 0
+
+    @property
+    def status(self) -> str:
+        """Either "optimal", if the lower bound proves it, or "feasible"."""
+        return "optimal" if self.lower_bound == self.makespan else "feasible"
+
+    @cached_property
+    def marking(self) -> Marking:
+        """The marking after the last firing."""
+        numbers = [self.net[firing.transition].index for firing in self.firings]
+        tokens = self.net.arrays.after(self.net.initial_marking.to_array(), numbers)
+        return Marking(self.net.place_index, tokens.tolist())
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result as plain data, as `petrisched schedule --json` prints it.
+
+        Returns
+        -------
+        dict
+            The makespan, the bound, the goal and the firings, without the net.
+        """
+        keys = "status", "lower_bound", "makespan", "goal", "method", "seconds", "notes", "interrupted"
+        return {key: getattr(self, key) for key in keys} | {"firings": [firing._asdict() for firing in self.firings]}
+
+    def __repr__(self) -> str:
+        trust = "optimal" if self.status == "optimal" else f"no schedule is below {clock(self.lower_bound)}"
+        trust *= self.status == "optimal" or self.lower_bound > 0
+        heading = f"{self.net.name}: {counted(len(self.firings), 'firing')}"
+        heading += f" to {in_words(self.goal)}" * bool(self.goal)
+        rows = [
+            (clock(time), listing((firing.transition for firing in together), 12, " "))
+            for time, together in groupby(self.firings, lambda firing: firing.time)
+        ]
+        if len(rows) > _MOST_SHOWN:
+            rows[_MOST_SHOWN // 2 : -_MOST_SHOWN // 2] = [("…", "")]
+        sections = [
+            f"{heading}\n{table([('makespan', clock(self.makespan), trust)])}",
+            f"Firings\n{table(rows)}" if rows else "",
+            f"Found by {self.method} in {self.seconds:.1f} s, and replayed." * (self.method != "given"),
+            "Interrupted." * self.interrupted,
+        ]
+        return "\n\n".join(filter(None, [*sections, *self.notes]))
