@@ -12,6 +12,7 @@ class CpSat(SequencingMethod):
     """An exact constraint programming model of any shop, solved by CP-SAT; for small shops."""
 
     name = "cp-sat"
+    handles = None
 
     def sequence(self, shop: Shop, bound: float) -> Found:
         from petrisched.scheduling.solvers.cp_sat import ExactModel

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from contextlib import suppress
 from itertools import accumulate, pairwise
 
+from petrisched.errors import ModelError
 from petrisched.plants import GRIPPER, IN, OUT, Route, Shop, storage_of
 from petrisched.scheduling.model.moves import measure
 from petrisched.scheduling.model.timeline import Timeline
@@ -47,9 +49,11 @@ def _least_moves(shop: Shop, part: str, route: Route) -> list[float]:
         if shop.grippers > 1:
             return shop.move_time(part, GRIPPER, target)
         direct = shop.move_time(part, origin, target)
-        if origin == IN or target == OUT or not storage_of(shop).slots or shop.buffer == "local":
+        if (origin == IN and not shop.features) or target == OUT or shop.buffer in ("none", "local"):
             return direct
-        return min(direct, shop.move_time(part, storage_of(shop).before(target), target))
+        with suppress(ModelError):  # the table need not have a way from the buffer to a first machine
+            return min(direct, shop.move_time(part, storage_of(shop).before(target), target))
+        return direct
 
     if not shop.has_robot:
         return [0] * (len(route) + 1)

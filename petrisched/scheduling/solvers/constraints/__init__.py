@@ -1,0 +1,1 @@
+"""A shop as constraints for CP-SAT."""
