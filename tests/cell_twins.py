@@ -154,7 +154,9 @@ class _Search:
                     j = last.get(shift.robot)
                     stands = "in" if j is None else self.ends(*shifts[j][1:3])[1]
                     begins = self.ends(*shift[1:3])[0]
-                    way = _entry(shop.travel, stands, begins) if stands != begins else 0
+                    way = (
+                        _entry(shop.travel, stands, begins) if stands != begins or isinstance(shop.travel, dict) else 0
+                    )
                     starts[k] = max(starts[k], way * (j is None))
                     arcs += [] if j is None else [(j, k, shifts[j].lasts + way)]
                 if (j := left.get(shift.target)) is not None and j != k and shift.target in shop.setups:

@@ -27,7 +27,7 @@ class ShopTimes:
         times = [time for time in (*self.operations, *self.moves) if time]
         self.typical = math.fsum(times) / max(len(times), 1)
         carrying = 2 * (max(self.moves, default=0) + max(travel, default=0))
-        each, last = carrying + max(setups, default=0), carrying * (shop.grippers > 1)
+        each, last = carrying + max(setups, default=0), carrying * bool(shop.features)
         self.work = {
             name: job.lot * (max(sum(max(step.values()) + each for step in route) for route in job.routes) + last)
             for name, job in shop.jobs.items()
