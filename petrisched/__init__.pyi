@@ -129,6 +129,8 @@ from .scheduling import Breakdown as Breakdown
 from .scheduling import BufferSizing as BufferSizing
 from .scheduling import Cancellation as Cancellation
 from .scheduling import CircularBlock as CircularBlock
+from .scheduling import CriticalStep as CriticalStep
+from .scheduling import CyclicPlan as CyclicPlan
 from .scheduling import Firing as Firing
 from .scheduling import FiringSchedule as FiringSchedule
 from .scheduling import FiringVerdict as FiringVerdict

@@ -73,6 +73,7 @@ def schedule(
     objective: Objective = None,
     transport: options.Transport = None,
     method: Method = "search",
+    cyclic: Annotated[bool, typer.Option("--cyclic", help="Repeat the lot for ever, in the least cycle time.")] = False,
     time_limit: TimeLimit = None,
     iterations: Iterations = None,
     workers: Annotated[int | None, typer.Option(metavar="N", help="Threads; by default one a core, up to 8.")] = None,
@@ -93,7 +94,7 @@ def schedule(
     with working_on(shop):
         _check_targets(out, gantt, report)
         changes = _given(buffer=buffer, swap=swap, objective=objective, transport=transport)
-        limits = _given(time_limit=time_limit, iterations=iterations, workers=workers)
+        limits = _given(time_limit=time_limit, iterations=iterations, workers=workers, cyclic=cyclic or None)
         plan = ps.schedule(
             _open_shop(shop, settings, shop_format, instance).replace(**changes), _listed(method), seed=seed, **limits
         )

@@ -26,6 +26,7 @@ from .shops.job import job_data as job_data
 from .shops.job import stays_of as stays_of
 from .shops.job import step_with as step_with
 from .shops.shop import MAX_CHOICES as MAX_CHOICES
+from .shops.shop import MAX_PARTS as MAX_PARTS
 from .shops.shop import Shop as Shop
 from .shops.shop import job_move_time as job_move_time
 from .shops.shop import needs_robot as needs_robot

@@ -1,6 +1,16 @@
 from .checking.verification import Verdict as Verdict
 from .checking.verification import sequences_to_net as sequences_to_net
 from .checking.verification import verify as verify
+from .cyclic.cycle import Cycle as Cycle
+from .cyclic.cycle import Precedence as Precedence
+from .cyclic.cycle import Rotation as Rotation
+from .cyclic.plan import CriticalStep as CriticalStep
+from .cyclic.plan import CyclicPlan as CyclicPlan
+from .cyclic.plan import cycle_of as cycle_of
+from .cyclic.ratio import TimedArc as TimedArc
+from .cyclic.ratio import fraction as fraction
+from .cyclic.ratio import max_cycle_ratio as max_cycle_ratio
+from .cyclic.unrolling import with_lots as with_lots
 from .methods.base import SchedulingMethod as SchedulingMethod
 from .model.between_moves import Overstay as Overstay
 from .model.between_moves import changeovers as changeovers

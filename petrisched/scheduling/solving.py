@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 from petrisched.errors import ModelError
 from petrisched.plants import Shop
-from petrisched.scheduling.model.plan import Plan
 from petrisched.scheduling.model.timeline import check_dates
 from petrisched.scheduling.registry import METHODS
 
@@ -17,7 +18,8 @@ def schedule(
     iterations: int | None = None,
     workers: int | None = None,
     seed: int = 0,
-) -> Plan:
+    cyclic: bool = False,
+) -> Any:
     """Finds a deadlock-free schedule for the shop's objective. Ctrl-C returns the best one so far.
 
     Parameters
@@ -37,6 +39,9 @@ def schedule(
         Threads; by default one for each core up to 8, or 2 with `iterations`.
     seed
         Fixes the random numbers.
+    cyclic
+        Repeat the shop's lot for ever, with lots that overlap, and return the `CyclicPlan` of least cycle time. The
+        method is "search" or "cp-sat". Dates and the objective play no part, and breaks are refused.
 
     Returns
     -------
@@ -64,6 +69,10 @@ def schedule(
 
     Mascis and Pacciarelli, "Job-shop scheduling with blocking and no-wait constraints".
     """
+    if cyclic:
+        from petrisched.scheduling.cyclic.solving import schedule_cycle
+
+        return schedule_cycle(shop, method, time_limit, iterations, workers, seed)
     if not isinstance(shop, Shop):
         raise ModelError(f"schedule takes a Shop, not a {type(shop).__name__}; `solve` takes lines and nets")
     solver = METHODS[method](time_limit=time_limit, iterations=iterations, workers=workers, seed=seed)

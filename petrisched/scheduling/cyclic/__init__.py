@@ -1,0 +1,1 @@
+"""Schedules that repeat, and the cycle time of timed marked graphs."""

@@ -1,0 +1,1 @@
+"""The search for the least cycle time of a shop."""
