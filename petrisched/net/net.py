@@ -64,6 +64,8 @@ class Net:
 
     notes: tuple[str, ...] = ()
     """Sentences on what the net approximates or leaves out of the system that it stands for. Results repeat them."""
+    goal: Mapping[str, int] | None = None
+    """The tokens in some places that `schedule` aims at if it is given no goal. A plant's timed net has them."""
 
     def __init__(self, name: str = "net") -> None:
         self.name = name_of(name, "a net's name")

@@ -30,6 +30,7 @@ def copy_into(
 ) -> Target:
     """Fills the empty net `target`. Places and transitions keep their order. `without` names monitors to leave out."""
     values, target.notes = values or {}, source.notes
+    target.goal = source.goal and {rename(place): count for place, count in source.goal.items()}
     for name in values:
         if name not in source._definitions:
             raise ModelError(unknown("parameter", name, source._definitions))

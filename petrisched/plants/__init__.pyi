@@ -37,4 +37,8 @@ from .shops.shop import storage_of as storage_of
 from .shops.shop import times_of as times_of
 from .shops.shop import travel_between as travel_between
 from .shops.shop import with_dates as with_dates
+from .shops.timed_net import enters_by_buffer as enters_by_buffer
+from .shops.timed_patterns import Leg as Leg
+from .shops.timed_patterns import ShopPatterns as ShopPatterns
+from .shops.timed_patterns import Stop as Stop
 from .system import System as System

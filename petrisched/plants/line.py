@@ -196,6 +196,21 @@ class Line(Plant):
         """
         return self.to_system().to_net(timed=timed)
 
+    def to_timed_net(self, lots: Mapping[str, int] | int | None = None) -> Net:
+        """The net that makes a number of parts once, with each mean time as a fixed time. `schedule` takes it.
+
+        Parameters
+        ----------
+        lots
+            How many parts.
+
+        Returns
+        -------
+        Net
+            As for `System.to_timed_net`. Its `goal` has all parts in the place `out`.
+        """
+        return self.to_system().to_timed_net(lots)
+
 
 def _mean_times(times: object, rates: object, stages: int) -> tuple[float, ...]:
     if times is None and rates is None:

@@ -122,6 +122,8 @@ class Product:
     parts
         The finished parts of other products that its first stage takes, by name. They keep what they hold until then.
         A product that goes into another is no output.
+    lot
+        How many parts `schedule` is to make. The methods for the long run take no notice of it.
     """
 
     route: tuple[Step, ...]
@@ -131,6 +133,7 @@ class Product:
     arrivals: float | None
     cost: float
     parts: Mapping[str, int]
+    lot: int | None
 
     def __init__(
         self,
@@ -142,7 +145,9 @@ class Product:
         arrivals: float | None = None,
         cost: float = 1,
         parts: BundleLike = (),
+        lot: int | None = None,
     ) -> None:
+        vars(self).update(lot=None if lot is None else whole(lot, "the lot size"))
         vars(self).update(arrivals=None if arrivals is None else positive(arrivals, "arrivals: the rate"))
         vars(self).update(cost=finite(cost, "the cost"), parts=_bundle(parts, "parts", "product"))
         if self.cost < 0:

@@ -49,6 +49,8 @@ class Routing:
     arrivals: float | None = None
     cost: float = 1
     parts: Bundle = field(default_factory=dict)
+    lot: int | None = None
+    """With a number, only so many parts are loaded, and those that leave are counted in a place."""
 
     @property
     def first_nodes(self) -> list[Node]:

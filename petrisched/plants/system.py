@@ -11,6 +11,7 @@ from petrisched.errors import LimitError, ModelError
 from petrisched.net import Delay, Net
 from petrisched.plants.compiler import compile_net
 from petrisched.plants.consistency import check_features, check_products, checked_equipment
+from petrisched.plants.lots import lot_net
 from petrisched.plants.plant import Plant
 from petrisched.plants.products import Product, StepLike
 from petrisched.plants.routing import Bundle, Equipment, Node, Routing, require_few_stages
@@ -142,6 +143,40 @@ class System(Plant):
         """
         equipment = Equipment(self.failures, self.setups, self.preemptive)
         net = compile_net(self.name, self.resources, self._routings(), equipment, open_lots=self.open_lots, timed=timed)
+        return self._with_monitors(net)
+
+    def to_timed_net(self, lots: Mapping[str, int] | int | None = None) -> Net:
+        """The net that makes given lots once, with each mean time as a fixed time. `schedule` takes it.
+
+        Parts start in `A.lot` and end in `A.out`. Arrivals, failures, preemption and ratios are left out, as the net's
+        `notes` say.
+
+        Parameters
+        ----------
+        lots
+            The parts to make of some products, in place of each product's own `lot`. One number stands for all that
+            go into no other. Components are made as their assemblies need them.
+
+        Returns
+        -------
+        Net
+            Its `goal` has all these parts out.
+
+        Raises
+        ------
+        ModelError
+            If there are no lots, or one does not fill whole batches.
+
+        Examples
+        --------
+        >>> System({"A": [("M1", 3), ("M2", 2)], "B": [("M2", 1)]}, resources=1).to_timed_net({"A": 3}).goal
+        {'A.out': 3}
+        """
+        equipment = Equipment(self.failures, self.setups, self.preemptive)
+        own = {key: product.lot for key, product in self.products.items() if product.lot is not None}
+        return self._with_monitors(lot_net(self.name, self.resources, self._routings(), equipment, own, lots))
+
+    def _with_monitors(self, net: Net) -> Net:
         for k, constraint in enumerate(self.constraints, 1):
             try:
                 net.monitor(f"constraint{k}", constraint)

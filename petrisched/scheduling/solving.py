@@ -8,6 +8,7 @@ from petrisched.errors import ModelError
 from petrisched.plants import Shop
 from petrisched.scheduling.model.timeline import check_dates
 from petrisched.scheduling.registry import METHODS
+from petrisched.scheduling.shop_nets.firings import fire
 
 
 def schedule(
@@ -77,4 +78,6 @@ def schedule(
         raise ModelError(f"schedule takes a Shop, not a {type(shop).__name__}; `solve` takes lines and nets")
     solver = METHODS[method](time_limit=time_limit, iterations=iterations, workers=workers, seed=seed)
     check_dates(shop)
-    return solver._checked_plan(shop)
+    plan = solver._checked_plan(shop)
+    fire(plan)
+    return plan

@@ -14,7 +14,7 @@ from petrisched.net import MAX_PHASES, Deterministic, Erlang, Uniform
 from petrisched.plants import MAX_NESTING, Choice, PhaseType, Product, Stage, System, require_few_stages
 
 SYSTEM_KEYS = ("name", "resources", "products", "open_lots", "constraints", "failures", "setups", "preemptive")
-_PRODUCT_KEYS = ("route", "ratio", "limit", "value", "arrivals", "cost", "parts")
+_PRODUCT_KEYS = ("route", "ratio", "limit", "value", "arrivals", "cost", "parts", "lot")
 _STAGE_KEYS = ("hold", "use", "time", "name", "batch", "setup")
 _TIMES: dict[tuple[str, ...], Any] = {
     ("mean", "erlang"): lambda mean, phases: Erlang(phases, mean),

@@ -36,6 +36,8 @@ class RouteWriter:
         # A first stage with unlimited room is itself the queue of arrivals.
         self.arrives_in_stage = self.is_open and not routing.parts and self._leads_to_unlimited_room(OUTSIDE)
         self.queue: Place | None = None
+        self.raw: list[End] = []
+        self.output: list[End] = []
         self.loads: list[tuple[Transition, int]] = []
         self.has_places = False
 
@@ -58,12 +60,16 @@ class RouteWriter:
             self.writers[name].add_places()
         if self.is_open and not self.arrives_in_stage:
             self.queue = self.net.place(f"{self.prefix}queue", role=Role.WAITING, **self.owner.labels)
+        if self.routing.lot is not None:
+            self.raw = [End(self.net.place(f"{self.prefix}lot", self.routing.lot), Counter())]
         for k, stage in enumerate(self.stages):
             entering: list[Settings] = [settings for _, _, settings in self._moves_to(k)]
             entering += [()] * any(self._flows_in(source) for source in self.before[k])
             stage.add_places(entering, (settings for _, settings in self._loads_to(k)), self._has_done(k))
         if self.routing.limit is not None:
             self.net.place(f"{self.prefix}idle", self.routing.limit, role=Role.IDLE)
+        if self.routing.lot is not None and not self.is_component:
+            self.output = [End(self.net.place(f"{self.prefix}out"), Counter())]
 
     def _flows_in(self, source: int) -> bool:
         """Whether a timed transition brings parts on from there."""
@@ -84,7 +90,7 @@ class RouteWriter:
         for kit in self._kits(batch):
             kept = tuple(setting for end in kit for setting in end.settings)
             for settings in self.wiring.settings_after(kept, self.stages[stage].at_work):
-                yield arrived + kit, settings
+                yield [end.times(batch) for end in self.raw] + arrived + kit, settings
 
     def _kits(self, batch: int) -> Iterator[list[End]]:
         """The ways to take the components from the places in which they finish."""
@@ -107,10 +113,11 @@ class RouteWriter:
             stage.add_transitions(partial(self._onward, k), self.routing.value * (leaves and not stage.done))
             for end in stage.exits() if leaves else ():
                 leave = self.net.immediate(stage.name("leave") + suffix("on", end.settings), output=self.routing.value)
-                self.wiring.connect(leave, [end], [])
+                self.wiring.connect(leave, [end], self.output)
 
     def _onward(self, stage: int) -> list[End]:
-        return [self.stages[target].entry(()) for target in self.after[stage] if target != OUTSIDE]
+        entries = [self.stages[target].entry(()) for target in self.after[stage] if target != OUTSIDE]
+        return entries or self.output
 
     def _add_loads(self, k: int) -> None:
         stage, loads = self.stages[k], list(self._loads_to(k))

@@ -32,7 +32,6 @@ from petrisched.plants.shops.handling import (
 )
 from petrisched.plants.shops.job import Job, RouteLike, stays_of
 from petrisched.plants.shops.machine_times import Breaks, Setups, checked_breaks, checked_setups, setup_times
-from petrisched.plants.shops.routing import shop_net
 
 OBJECTIVES = ("makespan", "mean-flow-time", "tardiness")
 MAX_PARTS = 2000
@@ -317,6 +316,8 @@ class Shop(Plant):
 
         It makes them in the ratio of their lots. Times become the means of exponential ones, and dates play no part.
         The net makes no swaps, and an unlimited buffer gets a slot for each part or each machine, whichever are more.
+        It warns that it leaves out breaks and longest stays. It refuses empty travel, and set-ups that differ between
+        the pairs of jobs on a machine; `to_timed_net` has those.
 
         Parameters
         ----------
@@ -328,7 +329,34 @@ class Shop(Plant):
         Net
             Without deadlock avoidance, which `supervise` adds.
         """
+        from petrisched.plants.shops.routing import shop_net
+
         return shop_net(self, timed)
+
+    def to_timed_net(self) -> Net:
+        """The shop as a net with delays on its places, which makes each job's lot once.
+
+        A plan's `firings` are a firing sequence of it. Its least makespan is the shop's, but only a lower bound with
+        longest stays or breaks, since no delay can make a transition fire in time.
+
+        Returns
+        -------
+        Net
+            Its `goal` has every part in its job's place `JOB.out`.
+
+        Raises
+        ------
+        LimitError
+            If it would have over 200,000 transitions.
+
+        Examples
+        --------
+        >>> Shop({"A": Job([("M1", 3), ("M2", 2)], lot=2)}).to_timed_net().goal
+        {'A.out': 2}
+        """
+        from petrisched.plants.shops.timed_net import timed_net
+
+        return timed_net(self)
 
     def summary(self) -> str:
         """The shop in a few words.

@@ -53,6 +53,15 @@ def first_violation(
     return violation
 
 
+def simultaneous_moves(shop: Shop, moves: Sequence[Move]) -> list[list[Move]]:
+    """The moves of a valid schedule in an order of execution, with those that make room for each other together."""
+    if not shop.allows_swaps:
+        return [[move] for move in moves]
+    floor = _Floor(shop, ())
+    floor.run(moves, len(moves), [shop.time_tolerance + 2 * rounding_in(shop, moves)] * len(moves))
+    return [[moves[number] for number in ring] for ring in floor.rings]
+
+
 def rounding_in(shop: Shop, moves: Sequence[Move], events: Sequence[Disruption] = ()) -> float:
     """The worth of the 14th digit if the moves were evidently rounded to it, as stored plans may be; or else 0."""
     times = {time for move in moves for time in (move.start, move.end) if 0 < time < math.inf}
@@ -103,6 +112,7 @@ class _Floor:
         self.ready = {p: dict.fromkeys(range(len(shop.job_of(p).routes)), shop.job_of(p).release) for p in shop.parts}
         self.must_leave: dict[str, dict[int, float]] = {}
         self.were_inside: set[str] = set()
+        self.rings: list[list[int]] = []
         self.now, self.robots, self.machines = 0.0, Robots(shop), Machines(shop)
 
     def run(self, moves: Sequence[Move], past: int, slacks: Sequence[float]) -> None:
@@ -112,6 +122,7 @@ class _Floor:
                 self.slack = slacks[number]
                 ring = [number] if self.has_room(move) else self.ring(moves, number, done)
                 done.update(ring)
+                self.rings.append(ring)
                 if len(ring) > 1:
                     self.check_swap([moves[member] for member in ring])
                 for member in ring:
@@ -191,7 +202,8 @@ class _Floor:
                 message = f"at {clock(move.start)}, {listing(jobs)} deadlock on {listing(places)}"
                 raise _RefusedError(f"{message}: each needs the place of the next, and they cannot swap", jobs, places)
             for number in holders:
-                if self.shop.allows_swaps and self.has_room(moves[number]):
+                makes_room = moves[number].origin != moves[number].destination
+                if self.shop.allows_swaps and makes_room and self.has_room(moves[number]):
                     return [*chain, number]
                 if moves[number].destination not in seen:
                     seen.add(moves[number].destination)

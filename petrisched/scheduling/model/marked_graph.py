@@ -13,6 +13,7 @@ from petrisched._support.text import listing
 from petrisched.net import Net, Role
 from petrisched.plants import OUT, Shop
 from petrisched.scheduling.model.sequencing import Event, Sequencing, Slot
+from petrisched.scheduling.model.times import total
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -49,7 +50,8 @@ def move_name(sequencing: Sequencing, event: Event) -> str:
 
 def marked_graph(sequencing: Sequencing) -> Net:
     """A transition for each move, a flow place for each visit, and a circuit with one token for each machine, each
-    slot and the robot. A swap is one transition. Its parameter `PLACE` is the least time that a token stays there."""
+    slot and each robot. A swap is one transition. A parameter `PLACE time` is the least time that a token stays there.
+    A circuit's marked place has the travel or set-up that a next lot would need, and its first token is ready at 0."""
     net, groups = Net(f"schedule of {sequencing.shop.name}"), sequencing.swap_groups()
     transitions = {
         members: net.immediate(" & ".join(move_name(sequencing, event) for event in members))
@@ -76,18 +78,40 @@ def marked_graph(sequencing: Sequencing) -> Net:
             )
     for earlier, later, slot in sequencing.handovers():
         name = f"{slot_name(sequencing.shop, slot)} for {later[0]}/{later[1] + 1}"
-        join(name + " in turn" * (name in net), earlier, later, 0, Role.RESOURCE)
+        join(
+            name + " in turn" * (name in net),
+            earlier,
+            later,
+            0,
+            Role.RESOURCE,
+            _setup(sequencing, earlier, later, slot),
+        )
     for slot, order in sequencing.orders.items():
         if order:
-            join(
-                f"{slot_name(sequencing.shop, slot)} free", (order[-1][0], order[-1][1] + 1), order[0], 1, Role.RESOURCE
-            )
-    robot = sequencing.robot or []
-    for k, (earlier, later) in enumerate(pairwise(robot + robot[:1]), 1):
-        join(
-            f"robot after move {k}", earlier, later, int(k == len(robot)), Role.RESOURCE, sequencing.move_time(earlier)
-        )
+            leaving = order[-1][0], order[-1][1] + 1
+            time = _setup(sequencing, leaving, order[0], slot)
+            join(f"{slot_name(sequencing.shop, slot)} free", leaving, order[0], 1, Role.RESOURCE, time)
+    for number, tour in sequencing.tours.items():
+        robot = f"robot {number}" if sequencing.shop.robots > 1 else "robot"
+        for k, (earlier, later) in enumerate(pairwise(tour + tour[:1]), 1):
+            time = total(sequencing.move_time(earlier), sequencing.travel(earlier, later))
+            join(f"{robot} after move {k}", earlier, later, int(k == len(tour)), Role.RESOURCE, time)
+    net.notes = _notes(sequencing)
     return net
+
+
+def _setup(sequencing: Sequencing, leaving: Event, later: Event, slot: Slot) -> float:
+    """What the move itself does not cover."""
+    time = sequencing.setup(leaving, later, slot) if slot.location in sequencing.shop.setups else 0
+    return time and max(total(time, -sequencing.move_time(later)), 0)
+
+
+def _notes(sequencing: Sequencing) -> tuple[str, ...]:
+    left_out = [feature for feature in ("breaks", "longest stays") if feature in sequencing.shop.features]
+    left_out += ["a robot's way to its first move"] * any(
+        sequencing.travel(None, t[0]) for t in sequencing.tours.values()
+    )
+    return (f"The net leaves out {listing(left_out)}, so the plan's times may be later than its own.",) * bool(left_out)
 
 
 def slot_name(shop: Shop, slot: Slot) -> str:

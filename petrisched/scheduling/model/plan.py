@@ -21,6 +21,8 @@ from petrisched.scheduling.model.sequencing import Sequencing
 from petrisched.scheduling.model.ticks import FINEST, Ticks
 from petrisched.scheduling.model.timeline import Timeline
 from petrisched.scheduling.model.times import elapsed, tidy
+from petrisched.scheduling.nets.firings import Firing
+from petrisched.scheduling.shop_nets.firings import firings_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -173,6 +175,11 @@ class Plan:
         return overstays(self.shop, self.operations)
 
     @cached_property
+    def firings(self) -> tuple[Firing, ...]:
+        """The plan as a firing sequence of `shop.to_timed_net()`. A repair whose times or jobs differ has none."""
+        return firings_of(self)
+
+    @cached_property
     def _sequencing(self) -> Sequencing:
         return Sequencing.of_moves(self.shop, self.moves)
 
@@ -197,7 +204,8 @@ class Plan:
         -------
         Net
             A transition for each move, and a circuit with one token for each machine, buffer slot and robot. A
-            place that holds a token for a time has that as the parameter `PLACE time`.
+            place that holds a token for a time has that as the parameter `PLACE time`; empty travel and set-ups
+            are such times. The net's `notes` say what it cannot hold, such as longest stays.
         """
         return marked_graph(self._sequencing)
 
