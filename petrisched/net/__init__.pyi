@@ -90,4 +90,5 @@ from .rebuild import copy_into as copy_into
 from .results import memoized as memoized
 from .results import snapshot as snapshot
 from .unchecked import add_arc_unchecked as add_arc_unchecked
+from .unchecked import add_immediate_unchecked as add_immediate_unchecked
 from .unchecked import add_place_unchecked as add_place_unchecked

@@ -6,7 +6,6 @@ import warnings
 from collections.abc import Collection
 from itertools import pairwise, permutations
 
-from petrisched._support.text import listing
 from petrisched.errors import ModelError
 from petrisched.net import Net
 from petrisched.plants.compiler import compile_net
@@ -31,7 +30,7 @@ def shop_net(shop: Shop, timed: bool) -> Net:
         "the net makes no swaps, since each of its transitions moves one part": shop.allows_swaps,
         f"the net's buffer has {slots} slots, not unlimited ones; central:N sets them": storage.kind == "unlimited",
         f"each of the net's queues has {slots} slots, not unlimited ones": storage.kind == "local",
-        f"the net leaves out the {listing(left_out)}, which its random times cannot keep": left_out,
+        f"the net leaves out the {' and '.join(left_out)}, which its random times cannot keep": left_out,
         "the net begins a set-up once the part is on the machine, and not as the one before it leaves": setups,
     }
     for caveat in (caveat for caveat, applies in caveats.items() if applies):
@@ -54,7 +53,8 @@ def _change_overs(shop: Shop) -> dict[str, float]:
                 f"setups.{machine}: the shop's stochastic net takes only one time between any two jobs that differ;"
                 " `to_timed_net` and `schedule` take any set-ups"
             )
-        found |= {machine: time for time in times if time}
+        if any(times):
+            found[machine] = times.pop()
         if machine in found and any(s.get(machine) == 0 for job in jobs for r in shop.jobs[job].routes for s in r):
             raise ModelError(f"setups.{machine}: the shop's stochastic net has no set-up for an operation of no time")
     return found

@@ -13,7 +13,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from petrisched.errors import LimitError
-from petrisched.net import Net, Place, add_arc_unchecked
+from petrisched.net import Net, Place, add_arc_unchecked, add_immediate_unchecked, add_place_unchecked
 from petrisched.plants.shops.handling import IN, OUT
 from petrisched.plants.shops.machine_times import setup_times
 from petrisched.plants.shops.shop import Shop, job_move_time, needs_robot, sites_of, storage_of, travel_between
@@ -54,12 +54,14 @@ class ShopPatterns:
     def __init__(self, shop: Shop, most_transitions: float = math.inf) -> None:
         self.shop, self.net, self.storage, self.room = shop, Net(shop.name), storage_of(shop), most_transitions
         self.travels, self.swaps = "empty travel" in shop.features, shop.allows_swaps
-        self.machines = frozenset(shop.machines)
+        self.machines, self.places = frozenset(shop.machines), dict[str, Place]()
         self.changing = {machine for machine, table in shop.setups.items() if any(setup_times({machine: table}))}
         self.net.goal = {self._place(f"{_word(name)}.{OUT}").name: job.lot for name, job in shop.jobs.items()}
 
     def _place(self, name: str, tokens: int = 0, delay: float = 0) -> Place:
-        return self.net[name] if name in self.net else self.net.place(name, tokens, delay=delay)
+        if (place := self.places.get(name)) is None:
+            place = self.places[name] = add_place_unchecked(self.net, name, tokens, None, delay)
+        return place
 
     def _join(self, name: str, inputs: Iterable[Place], outputs: Iterable[Place]) -> str:
         if name not in self.net:
@@ -68,7 +70,7 @@ class ShopPatterns:
                     f"the shop's timed net would have over {MAX_TRANSITIONS:,} transitions; `schedule` takes the shop"
                     " itself, and a plan's `firings` need no net"
                 )
-            self.room, transition = room, self.net.immediate(name)
+            self.room, transition = room, add_immediate_unchecked(self.net, name)
             for place in inputs:
                 add_arc_unchecked(self.net, "input", place, transition)
             for place in outputs:

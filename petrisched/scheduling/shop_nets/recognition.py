@@ -133,7 +133,7 @@ class NetShop:
             yield self.machines.setdefault((resource or source, unit), f"M{len(self.machines) + 1}")
 
     def _job(self, name: str) -> Job:
-        """Operations after which the same ones can follow are the alternatives of one step. Other choices are routes."""
+        """Operations that the same ones can follow are the alternatives of one step. Other choices are routes."""
         source, operations = self.sources[name], self.operations
         self.steps[name] = []
         unfinished: list[tuple[list[dict[str, str]], Iterable[str | None]]] = [([], operations[source].onward)]

@@ -104,3 +104,11 @@ def test_a_repair_with_other_times_has_no_firings():
     repair = ps.reschedule(plan, [ps.TimeChange(at=0, job="A", machine="M2", time=1)], method="gdrs")
     with pytest.raises(ps.ModelError, match="no disruptions"):
         _ = repair.firings
+
+
+@pytest.mark.parametrize("setup", [0, 1, 3])
+def test_a_swap_by_two_robots_fires_with_its_set_ups(setup):
+    shop = ps.Shop(CROSSING, swap=True, transport=1, robots=2, travel=1, setups={"M1": {"A": {"B": setup}}})
+    plan = ps.Plan(shop, tuple(best_moves(shop)[1]))
+    assert any(firing.transition == "swap turns" for firing in plan.firings) == (setup <= 1)
+    assert_fires(plan)

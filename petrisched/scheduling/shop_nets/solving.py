@@ -1,0 +1,28 @@
+"""Schedules a net that is a shop by the methods for shops."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+from petrisched.net import Net
+from petrisched.scheduling.methods.base import SchedulingMethod
+from petrisched.scheduling.nets.firings import FiringSchedule
+from petrisched.scheduling.shop_nets.recognition import recognise
+
+
+def schedule_as_shop(net: Net, goal: Mapping[str, int], solver: SchedulingMethod) -> FiringSchedule | None:
+    """None if the net with this goal is no shop."""
+    if (found := recognise(net, goal)) is None:
+        return None
+    plan = solver._checked_plan(found.shop)
+    firings = found.firings(plan)
+    return FiringSchedule(
+        net,
+        tuple(firings),
+        goal,
+        firings[-1].time if plan.status == "optimal" else plan.lower_bound,
+        plan.method,
+        plan.seconds,
+        (f"The net is a shop ({found.shop.summary()}), and was scheduled as one.", *plan.notes),
+        interrupted=plan.interrupted,
+    )
