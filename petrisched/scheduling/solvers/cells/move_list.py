@@ -1,0 +1,150 @@
+"""One worker's list of moves, and what can be done with it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from petrisched._support.compiled import compiling
+from petrisched.plants import Shop, times_of, travel_between
+from petrisched.scheduling.model.times import elapsed
+from petrisched.scheduling.solvers.cells import tables
+from petrisched.scheduling.solvers.cells.annealing import ANNEAL, EVALUATE, INSERT, work_on
+from petrisched.scheduling.solvers.cells.outset import Outset
+from petrisched.scheduling.solvers.cells.ways import Carried, Ways
+
+_MOST_REMOVED = 4
+_WINDOW = 5000
+_MOST_MEMOS = 2**18
+KNOBS = np.array([1.0, 0.2, 0.3, 0.2, 0.05, 1.0])
+
+
+def warm_up() -> None:
+    """Compiles or loads the kernel."""
+    with compiling():
+        MoveList(Ways(Outset.of(Shop({"A": [("M", 1)]}))), (0,)).insert("A")
+
+
+class MoveList:
+    """The current list, which may lack parts, and the best one since parts were last added."""
+
+    def __init__(self, ways: Ways, seed: Sequence[int]) -> None:
+        self.ways, self.names = ways, list(ways.outset.tasks)
+        self.numbers = {part: k for k, part in enumerate(self.names)}
+        self.cell = _arrays(ways, seed)
+        self.status = self.cell.status[0]
+
+    @property
+    def best(self) -> float:
+        return float(self.status["best"])
+
+    def _work(self, task: int, steps: int = 1, temperature: float = 0, window: int | None = None) -> int:
+        return work_on(self.cell, task, steps, float(temperature), _MOST_REMOVED, window or _WINDOW, KNOBS)
+
+    def load(self, items: Any) -> bool:
+        """Goes on from these items of a list. Returns whether they can run."""
+        self.cell.current[: len(items)], self.status["size"] = items, len(items)
+        return bool(self._work(EVALUATE))
+
+    def load_listed(self) -> bool:
+        """The moves that the ways were given."""
+        items = np.zeros(len(self.ways.listed), tables.ITEM)
+        items[["part", "edge", "robot"]] = [(self.numbers[part], *rest) for part, *rest in self.ways.listed]
+        return self.load(items)
+
+    def best_items(self) -> Any:
+        return self.cell.best[: self.status["best_size"]].copy()
+
+    def insert(self, part: str, haste: float = 0, window: int | None = None) -> bool:
+        """Inserts or moves the part, within the last `window` moves. `haste` is the weight of its own completion."""
+        status, best = self.status, self.best
+        self.cell.removed[0], status["best"], status["haste"] = self.numbers[part], math.inf, haste
+        status["thrift"], status["margin"], status["blink"] = KNOBS[2] / 2, status["unit"] / 20, 0
+        status["crowding"] = status["is_sum"] * len(self.names) / (3 * status["size"] + 1) / 2
+        is_done = self._work(INSERT, window=window)
+        status["best"], status["haste"] = self.best if is_done else best, 0
+        return bool(is_done)
+
+    def append(self, part: str) -> bool:
+        """Inserts a part that the list lacks, if need be behind all others."""
+        return self.insert(part, 0.01) or self.insert(part, 1, window=1)
+
+    def anneal(self, steps: int, temperature: float) -> None:
+        """The temperature is in typical processing times."""
+        self._work(ANNEAL, steps, temperature * self.status["unit"])
+
+    def moves(self) -> list[Carried]:
+        """The best list, in the order of its times, with split moves joined."""
+        items = self.best_items()
+        items = items[np.argsort(items["time"], kind="stable")]
+        targets = self.ways.edges["target"][items["edge"]].tolist()
+        return [
+            (self.names[part], self.ways.spots[target].visit, robot + 1)
+            for (part, robot), target in zip(items[["part", "robot"]].tolist(), targets, strict=True)
+            if not self.ways.spots[target].has_left
+        ]
+
+
+def _arrays(ways: Ways, seed: Sequence[int]) -> tables.Cell:
+    outset, shop, tasks = ways.outset, ways.shop, ways.outset.tasks
+    named = dict.fromkeys(
+        job for table in shop.setups.values() for first, row in table.items() for job in (first, *row)
+    )
+    families = {job: k for k, job in enumerate(named, 1)}
+    parts = np.zeros(len(tasks), tables.PART)
+    parts[["start", "family", "holds", "release", "date", "due"]] = [
+        (
+            ways.starts[part],
+            families.get(shop.parts[part], 0),
+            ways.place(task.place),
+            *map(ways.since, (task.release, task.date, task.due)),
+        )
+        for part, task in tasks.items()
+    ]
+    places, frees = np.zeros(len(ways.places), tables.PLACE), ways.most_frees()
+    setups, offset = np.zeros((len(shop.setups), len(families) + 1, len(families) + 1)), 0
+    numbers = {machine: k for k, machine in enumerate(shop.setups)}
+    for location, k in ways.places.items():
+        last, left = outset.left.get(location, ("", outset.origin))
+        place, family = places[k], families.get(shop.parts.get(last, ""), 0)
+        place["capacity"], place["offset"], place["table"] = ways.capacity(location), offset, numbers.get(location, -1)
+        place["family"], place["left"], offset = family, elapsed(outset.origin, left), offset + frees[k]
+        for first, row in shop.setups.get(location, {}).items():
+            setups[numbers[location], families[first], [families[job] for job in row]] = list(row.values())
+    robots = np.zeros(len(outset.robots), tables.ROBOT)
+    robots[["site", "free"]] = [(ways.sites[site], ways.since(free)) for site, free in outset.robots]
+    travel = np.array([[travel_between(shop, one, other) for other in ways.sites] for one in ways.sites], float)
+    status = np.zeros(1, tables.STATUS)
+    status[["is_sum", "can_swap", "has_stays", "gap", "unit", "least", "weight", "best"]] = (
+        shop.objective != "makespan",
+        shop.allows_swaps,
+        "longest stays" in shop.features,
+        ways.gap,
+        times_of(shop).typical or 1,
+        max(ways.since(outset.least), 0),
+        outset.weight,
+        math.inf,
+    )
+    status["stream"] = np.random.SeedSequence(list(seed)).generate_state(1, np.uint64)
+    size, longest = sum(map(ways.most_moves, tasks)), max(map(ways.most_moves, tasks))
+    return tables.Cell(
+        ways.nodes,
+        ways.edges,
+        parts,
+        places,
+        robots,
+        travel,
+        setups,
+        np.array(ways.breaks, float).reshape(-1, 2),
+        status,
+        *(np.zeros(count, tables.ITEM) for count in (size, size, size, size, longest)),
+        laid=np.zeros(size, tables.LAID),
+        freed=np.zeros(offset, np.int32),
+        changes=np.zeros(20 * size + 2000, tables.CHANGE),
+        frames=np.zeros(size + 1, tables.FRAME),
+        memo=np.zeros(min(1 << (size * longest // 4).bit_length(), _MOST_MEMOS), tables.MEMO),
+        removed=np.zeros(16, np.int32),
+    )
