@@ -15,8 +15,11 @@ class Search(SequencingMethod):
 
     name = "search"
     takes_iterations = True
+    handles = None
 
     def sequence(self, shop: Shop, bound: float) -> Found:
+        if shop.features:
+            return self._of_cell(shop, bound)
         from petrisched.scheduling.solvers.search.neighbourhood_search import (
             NeighbourhoodSearch,
             is_provable,
@@ -35,3 +38,14 @@ class Search(SequencingMethod):
         warm_up(shop)
         self.began = time.monotonic()
         return NeighbourhoodSearch(shop, budget, bound).run()
+
+    def _of_cell(self, shop: Shop, bound: float) -> Found:
+        from petrisched.scheduling.solvers.cells.move_list import warm_up
+        from petrisched.scheduling.solvers.cells.search import CellSearch, without_compiling
+
+        budget = Budget(self.time_limit, self.iterations, self.workers, self.seed)
+        if (found := without_compiling(shop, budget, bound)) is not None:
+            return found
+        warm_up()
+        self.began = time.monotonic()
+        return CellSearch(shop, budget, bound).run()
