@@ -12,8 +12,8 @@ from .replanning import events_of as events_of
 from .replanning import unmet_events as unmet_events
 from .running import Run as Run
 from .running import run as run
-from .simulated import SimulatedCell as SimulatedCell
-from .simulated import shop_with_new_jobs as shop_with_new_jobs
+from .simulated.cell import SimulatedCell as SimulatedCell
+from .simulated.cell import shop_with_new_jobs as shop_with_new_jobs
 from .stopping import StopSignals as StopSignals
 from .supervisor.building import supervise_plan as supervise_plan
 from .supervisor.lots import repeated as repeated

@@ -13,11 +13,13 @@ from typing import Any
 
 from petrisched._support.files import PathLike
 from petrisched.errors import ModelError
-from petrisched.plants import Job, Shop
+from petrisched.plants import Job, Shop, job_data
 from petrisched.scheduling import KINDS, Move, NewJob, Plan, Repair, kind_of
 
 FORMAT, VERSION = "petrisched-journal", 2
 """Version 2 adds withdrawals, and a clock that need not start at 0."""
+_PLAIN_KEYS = ("jobs", "buffer", "swap", "transport", "objective", "name")
+"""All that a shop without features has. The digests in stored journals are of these."""
 _OPENING = json.dumps({"format": FORMAT})[:-1].encode()
 
 
@@ -113,13 +115,13 @@ class Journal:
 
 def plan_to_record(plan: Plan) -> dict[str, Any]:
     """All that is needed to run it and to repair it again."""
-    record: dict[str, Any] = {
-        "shop": {field.name: getattr(plan.shop, field.name) for field in fields(Shop)},
-        "moves": plan.moves,
-    }
+    keys = [field.name for field in fields(Shop)] if plan.shop.features else _PLAIN_KEYS
+    record: dict[str, Any] = {"shop": {key: getattr(plan.shop, key) for key in keys}, "moves": plan.moves}
+    if plan.shop.features:
+        record["moves"] = [(*move, move.robot) for move in plan.moves]
     if isinstance(plan, Repair):
         record |= {"events": [[kind_of(e), vars(e)] for e in plan.events], "now": plan.now, "past": plan.past}
-    return json.loads(json.dumps(record, default=vars))
+    return json.loads(json.dumps(record, default=lambda job: vars(job) | job_data(job)))
 
 
 def plan_from_record(record: Mapping[str, Any]) -> Repair:

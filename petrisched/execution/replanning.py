@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple, TypeAlias
 
 from petrisched._support.progress import report
-from petrisched.execution.cell import slack_of
+from petrisched.execution.cell import pauses_of, slack_of
 from petrisched.execution.history import History
 from petrisched.execution.journal import plan_from_record, plan_to_record
 from petrisched.execution.supervisor.net import Leg
@@ -64,6 +64,7 @@ class Replanner:
 
     def _follow(self, plan: Plan) -> None:
         self.plan, self.conditions = plan, Conditions(plan.shop, events_of(plan))
+        self._pauses = Conditions(plan.shop, [*events_of(plan), *pauses_of(plan.shop)])
         self.waiting = unmet_events(plan, self._given)
 
     def warm_up(self) -> None:
@@ -105,16 +106,14 @@ class Replanner:
         elif ahead:
             # A repaired plan has the new time from the start, but the machine has not heard of it yet.
             work = max(route[step - 1].get(machine, 0) for route in shop.job_of(part).routes if len(route) >= step)
-        return min([self.conditions.finish(machine, history.arrival(part), work), *ahead])
+        return min([self._pauses.finish(machine, history.arrival(part), work), *ahead])
 
     def repair(self, history: History, now: float) -> tuple[Plan, dict[str, Any]]:
         """The plan for the events whose time has come, and the record that puts it in force."""
         news = [event for event in self.waiting if not is_before(now, event.at, self.slack)]
         report(f"Rescheduling: {'; '.join(map(described, news))}")
-        arrived = len(history.moves) - len(history.under_way)
-        happened = history.moves[:arrived] + [m._replace(end=max(m.end, now)) for m in history.moves[arrived:]]
         earliest = max(now, news[-1].at, self.plan.now if isinstance(self.plan, Repair) else 0)
-        repair = reschedule(self.plan, news, happened=happened, now=earliest, **self.options)
+        repair = reschedule(self.plan, news, happened=history.happened(now), now=earliest, **self.options)
         # A search answers Ctrl-C with its best plan so far, but here Ctrl-C must stop the commands.
         if repair.interrupted:
             raise KeyboardInterrupt

@@ -14,21 +14,24 @@ from petrisched._support.text import clock, counted, table
 from petrisched._support.viewer import viewer
 from petrisched.errors import ModelError
 from petrisched.execution.cell import Cell
-from petrisched.execution.executor import Executor, check_cell
+from petrisched.execution.executor import Executor
+from petrisched.execution.fitting import check_cell
 from petrisched.execution.history import History
 from petrisched.execution.journal import Journal, plan_to_record
 from petrisched.execution.replanning import Events, Replacement, Replanner, events_of
-from petrisched.execution.simulated import SimulatedCell
+from petrisched.execution.simulated.cell import SimulatedCell
 from petrisched.execution.supervisor.building import supervise_plan
 from petrisched.execution.supervisor.lots import repeated
 from petrisched.execution.supervisor.net import Supervisor
-from petrisched.scheduling import Move, Operation, Plan, completions, move_data
+from petrisched.scheduling import Move, Operation, Overstay, Plan, completions, move_data, overstays
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from petrisched.plants import Shop
     from petrisched.scheduling import Disruption
+
+_MOST_SHOWN = 10
 
 
 @dataclass(frozen=True, repr=False)
@@ -73,8 +76,16 @@ class Run:
 
     @property
     def robot_utilization(self) -> float | None:
-        """The share of the time from the first release on in which a part was being moved; None if moves take none."""
+        """The share of the time from the first release on in which a part was being moved; None if moves take none.
+
+        With several robots it is their mean.
+        """
         return _utilization(self)
+
+    @property
+    def overstays(self) -> tuple[Overstay, ...]:
+        """The longest stays that delays or disruptions have broken."""
+        return overstays(self.shop, self.operations)
 
     def plot(self, path: PathLike | None = None) -> Figure:
         """Draws the Gantt charts of planned and actual.
@@ -100,7 +111,7 @@ class Run:
         Returns
         -------
         dict
-            The measures, the replacements, the operations and the moves.
+            The measures, the replacements, the overstays, the operations and the moves.
         """
         return {
             "makespan": self.makespan,
@@ -108,6 +119,7 @@ class Run:
             "robot_utilization": self.robot_utilization,
             "resumed": self.resumed,
             "replacements": [replacement._asdict() for replacement in self.replacements],
+            "overstays": [overstay._asdict() for overstay in self.overstays],
             "operations": [operation._asdict() for operation in self.operations],
             "moves": list(map(move_data, self.moves)),
         }
@@ -117,11 +129,18 @@ class Run:
         rows = [("", "planned", "actual"), ("makespan", *(clock(record.makespan) for record in both))]
         if self.robot_utilization is not None:
             rows.append(("robot utilization", *(f"{_utilization(record) or 0:.1%}" for record in both)))
+        if (late := self.overstays) or "longest stays" in self.shop.features:
+            rows.append(("stays too long", str(len(self.planned.overstays)), str(len(late))))
         size = f"{counted(len(self.completions), 'part')} out in {counted(len(self.moves), 'move')}"
         notes = [
             f"At {clock(time)}, rescheduled for a makespan of {clock(makespan)}: {'; '.join(events)}."
             for time, events, makespan in self.replacements
         ]
+        notes += [
+            f"{part} stayed {clock(stay)} on {machine}, and may stay {clock(longest)}."
+            for part, _, machine, stay, longest in late[:_MOST_SHOWN]
+        ]
+        notes += [f"And {counted(len(late) - _MOST_SHOWN, 'more stay')} too long."] if late[_MOST_SHOWN:] else []
         if self.resumed:
             rest = (
                 "all made earlier; a new run needs a new journal" if self.resumed == len(self.moves) else "made earlier"
@@ -131,7 +150,7 @@ class Run:
 
 
 def _utilization(record: Plan | Run) -> float | None:
-    busy = sum(move.end - move.start for move in record.moves)
+    busy = sum(move.end - move.start for move in record.moves) / record.shop.robots
     return busy / (max(move.end for move in record.moves) - record.shop.first_release) if busy else None
 
 
@@ -215,15 +234,18 @@ def run(
     )
 
 
-def _recall(book: Journal, setting: dict[str, Any], history: History, replanner: Replanner) -> tuple[float, float, int]:
-    """Replays the records. Returns the cell's time, the plan's time and the command number when the run began."""
+def _recall(
+    book: Journal, setting: dict[str, Any], history: History, replanner: Replanner
+) -> tuple[float, float, dict[int, int]]:
+    """Replays the records. Returns the cell's time, the plan's time and the command numbers when the run began."""
     heading, number = book.records[0], 1
     for key in (key for key in setting if heading.get(key) != setting[key]):
         other = "another plan" if key == "plan" else f"{key} = {heading.get(key)}, not {setting[key]}"
         raise ModelError(f"{book.path}: this is the journal of a run with {other}; a new run needs a new journal")
     try:
         began, origin = finite(heading["began"], "began"), finite(heading.get("origin", 0), "origin")
-        start = began, origin, whole(heading["first"], "first")
+        firsts = {1: heading["first"], **heading.get("others", {})}
+        start = began, origin, {int(robot): whole(first, "first") for robot, first in firsts.items()}
         for number, record in enumerate(book.records[1:], 2):  # noqa: B007 - the message needs it
             history.apply(record)
             replanner.apply(record)

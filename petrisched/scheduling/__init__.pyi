@@ -35,6 +35,7 @@ from .model.sequencing import Visit as Visit
 from .model.times import elapsed as elapsed
 from .model.times import is_before as is_before
 from .model.times import tidy as tidy
+from .model.times import total as total
 from .nets.firings import Firing as Firing
 from .nets.firings import FiringSchedule as FiringSchedule
 from .nets.verification import FiringVerdict as FiringVerdict

@@ -5,6 +5,7 @@ import math
 import random
 from collections import Counter
 
+from cell_twins import random_cell
 from shop_twins import random_shop
 
 import petrisched as ps
@@ -79,3 +80,47 @@ def audit(run, cell=None):
     if cell is not None:
         assert [move.job for move in cell.moves] == [move.job for move in moves]
         assert {event.name for event in cell._events if isinstance(event, ps.NewJob)} <= set(shop.jobs)
+
+
+def real_day(seed, jobs=(2, 4), events=True):
+    """As `random_day`, in a cell with one to three features, and sometimes with a free robot where that is allowed."""
+    rng = random.Random(seed)
+    shop = random_cell(seed, jobs=rng.randint(*jobs), steps=rng.randint(2, 3))
+    can_be_free = shop.has_robot and {"empty travel", "several robots", "longest stays"}.isdisjoint(shop.features)
+    supervisor = ps.supervise_plan(quick_plan(shop, seed), rng.choice([None, "free"]) if can_be_free else None)
+    lots = rng.choice([1, 1, 2])
+    calm = ps.run(supervisor, lots=lots)
+    news = random_events(calm.shop, calm.makespan, rng) if events else []
+    cell = ps.SimulatedCell(calm.shop, delay=rng.choice([0.02, 0.1, 0.5, 2]), events=news, seed=seed)
+    return ps.run(supervisor, cell, lots=lots, events=news, iterations=10, seed=seed), cell
+
+
+def audit_real(run, cell):
+    """The replay checks places and routes. It takes the times of past moves as facts, so those are checked here."""
+    shop, moves = run.shop, run.moves
+    ps.Repair(shop, moves, events=run.events, now=run.makespan, past=len(moves))
+    for made, seen in zip(cell.moves, moves, strict=True):
+        assert (made.job, made.robot) == (seen.job, seen.robot)
+        assert abs(made.start - seen.start) + abs(made.end - seen.end) < 1e-6
+    stands, left = {}, {}
+    for instant in (list(group) for _, group in itertools.groupby(moves, key=lambda move: move.start)):
+        for k, move in enumerate(instant):
+            part, origin, target, start, end = move
+            first, second = (place.removeprefix("output:") for place in (origin, target))
+            if shop.buffer == "local":
+                first, second = first.removeprefix("buffer:"), second.removeprefix("buffer:")
+            first, second = second if first == "gripper" else first, first if second == "gripper" else second
+            if move.robot:
+                site, since = stands.get(move.robot, ("in", 0))
+                way = shop.travel.get(site, {}).get(first, 0) if shop.travel else 0
+                assert start >= since + way - 1e-6
+                stands[move.robot] = second, end
+            if target in shop.setups and target != origin and target in left:
+                last, since = left[target]
+                is_swapped = any(m.origin == target for m in instant[k:]) and shop.allows_swaps
+                assert is_swapped or end >= since + shop.setups[target].get(last, {}).get(shop.parts[part], 0) - 1e-6
+            left[origin] = shop.parts[part], start
+    for event in (event for event in run.events if isinstance(event, ps.Breakdown)):
+        starts = [move.start for move in moves if move.destination == event.machine]
+        assert not any(event.at + 1e-6 < start < event.at + event.duration - 1e-6 for start in starts)
+    assert sorted(stay[:3] for stay in cell.overstays) == sorted(stay[:3] for stay in run.overstays)

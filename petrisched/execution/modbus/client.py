@@ -40,6 +40,8 @@ class ModbusCell(Cell):
         if not isinstance(signals, SignalMap):
             raise ModelError(f"expected a SignalMap, not {signals!r}; use load_signals or SignalMap.for_shop")
         self.signals, self._span = signals, signals._input_span
+        self._robots = signals._handshakes
+        self.handshakes = tuple(self._robots)
         self.time_unit = unit = signals.time_unit
         self.patience, self.settling = signals.robot_timeout / unit, signals.settling / unit
         if signals.machine_timeout is not None:
@@ -54,7 +56,8 @@ class ModbusCell(Cell):
         self._turn = threading.RLock()
         self._is_commanding = self._is_in_a_run = self._is_closed = self._is_expired = False
         self._confirms = beat is not None
-        self._untaken: int | None = None
+        # By handshake, the number of a command that has not been seen to be taken.
+        self._untaken: dict[int, int] = {}
         self._unanswered = 0
 
     def _now(self) -> float:
@@ -81,10 +84,11 @@ class ModbusCell(Cell):
             raise CellFault(f"the cell at {self._link.address} signals a fault")
         return Reading(
             self._now(),
-            self._accepted(inputs),
+            self._accepted(inputs, 1),
             inputs[signals.home],
             {station: inputs[address] for station, address in signals.occupied.items()},
             {machine: inputs[address] for machine, address in signals.done.items()},
+            {k: (self._accepted(inputs, k), inputs[own.home]) for k, own in self._robots.items() if k != 1},
         )
 
     def send(self, number: int, transfers: Sequence[Transfer]) -> None:
@@ -95,21 +99,38 @@ class ModbusCell(Cell):
         number
             The cell takes the command only if this is one more than `accepted`, modulo 256.
         transfers
-            Exactly one move.
+            Exactly one move. Its `robot` says whose coils get it.
         """
-        signals, [(origin, destination, _, _)] = self.signals, transfers
-        bits = to_bits(signals.moves[origin][destination], signals.code_bits) + to_bits(number, NUMBER_BITS)
+        [transfer] = transfers
+        self._offer(number, transfer.robot, self.signals.moves[transfer.origin][transfer.destination])
+
+    def send_ahead(self, number: int, robot: int, site: str) -> None:
+        """Writes a trip to the robot's coils, as `send` writes a move.
+
+        Parameters
+        ----------
+        number
+            As for `send`.
+        robot
+            From 1.
+        site
+            One of the map's `trips`.
+        """
+        self._offer(number, robot, self.signals.trips[site])
+
+    def _offer(self, number: int, robot: int, code: int) -> None:
+        bits = to_bits(code, self.signals.code_bits) + to_bits(number, NUMBER_BITS)
         with self._turn:
             self._refuse_if_closed()
             if not self._is_commanding:
-                self._start_commanding()
+                self._start_commanding(robot)
             if self._is_expired:
                 # The cell has missed the heartbeat, and listens again once it has seen no command.
                 self._clear()
                 return
             # Counted first, so that an interrupt leaves the write in doubt.
-            self._untaken, self._unanswered = number, self._unanswered + 1
-            if self._link.write_coils(signals.command, bits) is not None:
+            self._untaken[robot], self._unanswered = number, self._unanswered + 1
+            if self._link.write_coils(self._robots[robot].command, bits) is not None:
                 self._unanswered -= 1
 
     def wait(self, until: float) -> bool:
@@ -143,8 +164,28 @@ class ModbusCell(Cell):
         """
         return destination in self.signals.moves.get(origin, ())
 
-    def withdraw(self) -> int:
-        """Stops the heartbeat, clears the command's coils, and waits until the cell's program has seen that.
+    def can_send_ahead(self, site: str) -> bool:
+        """Whether the cell knows a trip.
+
+        Parameters
+        ----------
+        site
+            "in", a machine, a buffer or "out".
+
+        Returns
+        -------
+        bool
+            True if the signal map has a code for it.
+        """
+        return site in self.signals.trips
+
+    def withdraw(self, robot: int = 1) -> int:
+        """Stops the heartbeat, clears the coils of all commands, and waits until the cell's program has seen that.
+
+        Parameters
+        ----------
+        robot
+            The handshake whose number is wanted.
 
         Returns
         -------
@@ -156,6 +197,9 @@ class ModbusCell(Cell):
         CellFault
             If that cannot be found out. The message says whether the cell may still take the command.
         """
+        return self._withdraw()[robot]
+
+    def _withdraw(self) -> dict[int, int]:
         with self._turn, StopSignals() as signals:
             signals.hold()
             self._stop_commanding()
@@ -164,11 +208,11 @@ class ModbusCell(Cell):
             except CellFault as fault:
                 raise CellFault(f"{fault}; {self._what_is_left()}") from None
             try:
-                return self._final_number()
+                return self._final_numbers()
             except CellFault as fault:
                 raise CellFault(f"the coils were cleared, but {fault}") from None
             finally:
-                self._untaken, self._unanswered = None, 0
+                self._untaken, self._unanswered = {}, 0
 
     def close(self) -> None:
         """Disconnects. A run on another thread then ends with a `CellFault`.
@@ -177,22 +221,27 @@ class ModbusCell(Cell):
         """
         with self._turn, StopSignals() as signals:
             signals.hold()
-            self._is_closed, number, was_lost, news = self._is_in_a_run, self._untaken, self._link.is_lost, None
+            self._is_closed, untaken, was_lost, news = self._is_in_a_run, dict(self._untaken), self._link.is_lost, {}
             try:
-                if number is not None:
-                    news = "was taken, and its move is not stopped" if self.withdraw() == number else "was withdrawn"
+                for robot, number in self._withdraw().items() if untaken else ():
+                    is_taken = number == untaken.get(robot)
+                    news[robot] = "was taken, and its move is not stopped" if is_taken else "was withdrawn"
             except CellFault as fault:
-                news = None if was_lost else f"may have been taken: {fault}"
+                news = {} if was_lost else dict.fromkeys(untaken, f"may have been taken: {fault}")
             finally:
                 self._release()
             # A run tells its own story, and has told of a connection that it gave up.
-            if news and not self._is_closed:
-                warnings.warn(f"as the cell at {self._link.address} was closed, command {number} {news}", stacklevel=2)
+            for robot, number in untaken.items() if news and not self._is_closed else ():
+                command = f"command {number}" + f" of handshake {robot}" * (len(self._robots) > 1)
+                warnings.warn(f"as the cell at {self._link.address} was closed, {command} {news[robot]}", stacklevel=2)
 
-    def _begin_run(self) -> int:
+    def _begin_run(self, robot: int) -> int:
         with self._turn:
             self._is_in_a_run, self._is_closed, self._link.is_lost = True, False, False
-            return self._start_commanding()
+            return self._start_commanding(robot)
+
+    def _lacking(self, in_a_map: str, in_a_class: str) -> str:
+        return f"the signal map needs {in_a_map}, as `petrisched signals` writes it for this shop"
 
     def _suspend_offer(self) -> None:
         with self._turn:
@@ -207,12 +256,12 @@ class ModbusCell(Cell):
         if self._is_closed:
             raise CellFault(f"the connection to the cell at {self._link.address} was closed")
 
-    def _start_commanding(self) -> int:
+    def _start_commanding(self, robot: int) -> int:
         """What an earlier controller left in the coils goes before the first beat, and before its number is read."""
         if self._heartbeat is None:
             warnings.warn(NO_HEARTBEAT, stacklevel=2)
-        accepted = self._accepted(self._link.insist(self._look, self.signals.reconnect_timeout, self._say_connecting))
-        may_be_taken = self._clear_leftover(accepted)
+        inputs = self._link.insist(self._look, self.signals.reconnect_timeout, self._say_connecting)
+        leftovers = [self._clear_leftover(other, self._accepted(inputs, other)) for other in self._robots]
         self._confirms = self._heartbeat is not None and self._is_echoed(self._heartbeat)
         if self._heartbeat is not None and not self._confirms:
             warnings.warn(
@@ -220,23 +269,23 @@ class ModbusCell(Cell):
                 " it may take a command after this controller is killed or cut off",
                 stacklevel=2,
             )
-        if may_be_taken and not self._confirms:
+        if any(leftovers) and not self._confirms:
             time.sleep(self.signals.settling)
-        accepted = self._accepted(self._insist(self._look))
+        accepted = self._numbers()[robot]
         self._is_commanding = True
         atexit.register(self.close)
         if self._heartbeat is not None:
             self._heartbeat.start()
         return accepted
 
-    def _clear_leftover(self, accepted: int) -> bool:
+    def _clear_leftover(self, robot: int, accepted: int) -> bool:
         """Whether the coils may have held a command that was next in turn. Not every device lets them be read."""
         width, bits = self.signals.code_bits, None
         with suppress(CellFault):
-            bits = self._link.read_coils(self.signals._command_span)
+            bits = self._link.read_coils(self.signals._command_span(robot))
         if bits is not None and not any(bits[:width]):
             return False
-        self._insist(self._clear)
+        self._insist(lambda: self._clear_coils(robot))
         return bits is None or from_bits(bits[width:]) == (accepted + 1) % NUMBERS
 
     def _stop_commanding(self) -> None:
@@ -254,11 +303,11 @@ class ModbusCell(Cell):
         atexit.unregister(self.close)
         self._link.close()
 
-    def _final_number(self) -> int:
+    def _final_numbers(self) -> dict[int, int]:
         """After the coils are cleared, a scan that has read them already may still take the command."""
         signals, heartbeat = self.signals, self._heartbeat
-        if self._untaken is not None and (number := self._accepted(self._insist(self._look))) == self._untaken:
-            return number
+        if self._untaken and self._untaken.items() <= (numbers := self._numbers()).items():
+            return numbers
         if heartbeat is None or not self._confirms:
             time.sleep(signals.settling)
         elif self._unanswered:
@@ -272,7 +321,11 @@ class ModbusCell(Cell):
             self._insist(self._clear)
             if not self._confirms:
                 time.sleep(signals.settling)
-        return self._accepted(self._insist(self._look))
+        return self._numbers()
+
+    def _numbers(self) -> dict[int, int]:
+        inputs = self._insist(self._look)
+        return {robot: self._accepted(inputs, robot) for robot in self._robots}
 
     def _is_echoed(self, heartbeat: Heartbeat) -> bool:
         """Whether the cell's program has been through a whole scan since this was called."""
@@ -303,21 +356,29 @@ class ModbusCell(Cell):
     def _what_is_left(self) -> str:
         if self._confirms:
             return f"if it has not, the cell drops it {self.signals.heartbeat_timeout:g} s after the last heartbeat"
-        coils = self.signals._command_span
-        return f"the cell may still take it, so clear the coils {coils[0]} to {coils[-1]} before the cell goes on"
+        coils = " and ".join(f"{span[0]} to {span[-1]}" for span in map(self.signals._command_span, self._robots))
+        return f"the cell may still take it, so clear the coils {coils} before the cell goes on"
 
     def _look(self) -> dict[int, bool] | None:
         if (inputs := self._link.read_inputs(self._span)) is not None:
             self._is_expired = self.signals.expired is not None and inputs[self.signals.expired]
-            if self._accepted(inputs) == self._untaken and self._is_commanding:
-                self._untaken, self._unanswered = None, 0
+            if self._untaken and self._is_commanding:
+                self._untaken = {
+                    k: number for k, number in self._untaken.items() if self._accepted(inputs, k) != number
+                }
+                self._unanswered *= bool(self._untaken)
         return inputs
 
-    def _accepted(self, inputs: dict[int, bool]) -> int:
-        return from_bits([inputs[self.signals.accepted + k] for k in range(NUMBER_BITS)])
+    def _accepted(self, inputs: dict[int, bool], robot: int) -> int:
+        return from_bits([inputs[self._robots[robot].accepted + k] for k in range(NUMBER_BITS)])
 
     def _clear(self) -> object | None:
-        coils = self.signals._command_span
+        """A command on offer goes first, in case the connection does not last."""
+        robots = sorted(self._robots, key=lambda robot: robot not in self._untaken)
+        return all(self._clear_coils(robot) is not None for robot in robots) or None
+
+    def _clear_coils(self, robot: int) -> object | None:
+        coils = self.signals._command_span(robot)
         return self._link.write_coils(coils.start, [False] * len(coils))
 
     def _insist(self, attempt: Callable[[], Reply | None]) -> Reply:

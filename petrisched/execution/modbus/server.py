@@ -11,11 +11,11 @@ from typing import Any, Self
 
 from petrisched._support.checks import duration, whole
 from petrisched.errors import CellFault, ModelError
-from petrisched.execution.cell import NUMBERS, Transfer, clock_start
+from petrisched.execution.cell import NO_ROBOT, NUMBERS, Transfer, clock_start, mover_name
 from petrisched.execution.modbus.heartbeat import Watchdog
 from petrisched.execution.modbus.link import checked_address, require_pymodbus
 from petrisched.execution.modbus.signals import NUMBER_BITS, SignalMap, from_bits, to_bits
-from petrisched.execution.simulated import SimulatedCell
+from petrisched.execution.simulated.cell import SimulatedCell
 
 _READ_INPUTS, _WRITE_COILS = 2, (5, 15)
 
@@ -23,7 +23,7 @@ _READ_INPUTS, _WRITE_COILS = 2, (5, 15)
 class CellServer:
     """Serves `cell` from a thread of its own until `close`, or to the end of a `with` block.
 
-    It keeps the cell's side of the handshake, with the heartbeat if the map has one.
+    It keeps the cell's side of each handshake, with the heartbeat if the map has one.
 
     Parameters
     ----------
@@ -54,10 +54,16 @@ class CellServer:
         if not isinstance(cell, SimulatedCell):
             raise ModelError(f"CellServer takes a SimulatedCell, not a {type(cell).__name__}")
         self.cell, self.signals = cell, signals or SignalMap.for_shop(cell._whole)
+        self._robots = self.signals._handshakes
+        for robot in (robot for robot in cell.handshakes if robot not in (NO_ROBOT, *self._robots)):
+            raise ModelError(f"the shop has {cell.shop.robots} robots, and the signal map lacks [robots.{robot}]")
+        # In real time a command comes a moment after it was meant to, so a machine just stops for its break.
+        cell._is_punctual = False
         self.host, self.port = checked_address(host, port, 0)
         self.objection: str | None = None
         self._tell = listener or (lambda _: None)
         self._moves = {code: (a, b) for a, row in self.signals.moves.items() for b, code in row.items()}
+        self._trips = {code: site for site, code in self.signals.trips.items()}
         self._pauses = {
             whole(at, "the command of a pause", 1): seconds if seconds == math.inf else duration(seconds, "a pause")
             for at, seconds in (pauses or {}).items()
@@ -81,7 +87,7 @@ class CellServer:
         from pymodbus.server import ModbusTcpServer
         from pymodbus.simulator import DataType, SimData, SimDevice
 
-        span, coils = self.signals._input_span, [*self.signals._command_span]
+        span, coils = self.signals._input_span, [at for k in self._robots for at in self.signals._command_span(k)]
         coils += [] if self.signals.heartbeat is None else [self.signals.heartbeat]
         blocks = (
             [SimData(min(coils), values=[False] * (max(coils) - min(coils) + 1), datatype=DataType.BITS)],
@@ -135,43 +141,59 @@ class CellServer:
         signals, cell, now = self.signals, self.cell, time.monotonic()
         self._began = now if self._began is None else self._began
         cell._advance(self._origin + (now - self._began) / signals.time_unit)
-        bits = [self._coils.get(at, False) for at in signals._command_span]
-        code, number = from_bits(bits[: signals.code_bits]), from_bits(bits[signals.code_bits :])
-        is_next = code != 0 and number == (cell._accepted + 1) % NUMBERS
+        commands = {robot: self._command(robot) for robot in self._robots}
+        due = [(k, code, n) for k, (code, n) in commands.items() if code and n == (self._accepted(k) + 1) % NUMBERS]
         if signals.heartbeat is not None:
-            was_expired = self._watchdog.is_expired
-            self._watchdog.scan(now, self._coils.get(signals.heartbeat, False), code)
+            was_expired, codes = self._watchdog.is_expired, (code for code, _ in commands.values())
+            self._watchdog.scan(now, self._coils.get(signals.heartbeat, False), max(codes))
             if self._watchdog.is_expired:
-                if is_next and not was_expired:
+                for _, code, _ in () if was_expired else due:
                     self._tell(f"the heartbeat has stopped, so code {code} is dropped")
                 return
-        if not is_next or self.objection:
-            return
-        if (seconds := self._pauses.pop(cell._commands + 1, None)) is not None:
-            self._is_paused = True
-            if seconds < math.inf:
-                self._loop.call_soon_threadsafe(self._loop.call_later, seconds, self.resume)
-            self._tell(f"paused, with code {code} on offer")
-        elif not self._is_paused:
-            self._obey(code, number)
+        for robot, code, number in due:
+            if self.objection:
+                return
+            if (seconds := self._pauses.pop(cell._commands + 1, None)) is not None:
+                self._is_paused = True
+                if seconds < math.inf:
+                    self._loop.call_soon_threadsafe(self._loop.call_later, seconds, self.resume)
+                self._tell(f"paused, with code {code} on offer")
+            elif not self._is_paused:
+                self._obey(robot, code, number)
 
-    def _obey(self, code: int, number: int) -> None:
-        cell = self.cell
+    def _command(self, robot: int) -> tuple[int, int]:
+        """The code and the number in its coils."""
+        bits, width = [self._coils.get(at, False) for at in self.signals._command_span(robot)], self.signals.code_bits
+        return from_bits(bits[:width]), from_bits(bits[width:])
+
+    def _accepted(self, robot: int) -> int:
+        """The map may have handshakes that this shop leaves idle."""
+        return self.cell._accepted(robot) if robot in self.cell.handshakes else 0
+
+    def _obey(self, robot: int, code: int, number: int) -> None:
+        cell, mover = self.cell, mover_name(self.cell.shop.robots, robot)
         try:
-            if code not in self._moves:
+            if code in self._trips:
+                cell.send_ahead(number, robot, self._trips[code])
+            elif code in self._moves:
+                cell.send(number, [Transfer(*self._moves[code], robot=robot)])
+            else:
                 raise CellFault(f"the cell objects: no move has the code {code}")
-            cell.send(number, [Transfer(*self._moves[code])])
         except CellFault as fault:
             self.objection = str(fault)
             self._tell(self.objection)
-        if cell._accepted == number:
-            move = cell.moves[-1]
-            self._tell(f"at {move.start:.2f}, code {code}: {move.job} from {move.origin} to {move.destination}")
+        if self._accepted(robot) == number and code in self._trips:
+            self._tell(f"at {cell._now:.2f}, code {code}: {mover} to {self._trips[code]}")
+        elif self._accepted(robot) == number:
+            move, by = cell.moves[-1], f" by {mover}" * (len(self._robots) > 1)
+            self._tell(f"at {move.start:.2f}, code {code}: {move.job} from {move.origin} to {move.destination}{by}")
 
     def _high_inputs(self) -> list[int]:
         signals, reading = self.signals, self.cell._reading()
-        levels = dict(enumerate(to_bits(reading.accepted, NUMBER_BITS), signals.accepted))
-        levels[signals.home] = reading.home
+        pairs, levels = {1: (reading.accepted, reading.home), **reading.others}, dict[int, bool]()
+        for robot, handshake in self._robots.items():
+            accepted, levels[handshake.home] = pairs.get(robot, (0, True))
+            levels.update(enumerate(to_bits(accepted, NUMBER_BITS), handshake.accepted))
         levels |= {at: reading.occupied.get(station, False) for station, at in signals.occupied.items()}
         levels |= {at: reading.done.get(machine, False) for machine, at in signals.done.items()}
         if signals.fault is not None:

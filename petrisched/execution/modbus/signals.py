@@ -3,23 +3,23 @@
 from __future__ import annotations
 
 import json
-import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import count, product
-from typing import Any
+from itertools import count
+from typing import Any, NamedTuple
 
 from petrisched._support.checks import duration, name_of, positive, whole
 from petrisched._support.text import unknown
-from petrisched.errors import LimitError, ModelError
-from petrisched.execution.cell import NUMBERS, slot_station
-from petrisched.plants import IN, OUT, Shop, is_buffer, storage_of
+from petrisched.errors import ModelError
+from petrisched.execution.cell import NO_ROBOT, NUMBERS
+from petrisched.execution.modbus.codes import MOST_CODE_BITS, default_codes
+from petrisched.plants import IN, OUT, Shop
 
 NUMBER_BITS = NUMBERS.bit_length() - 1
-MOST_CODE_BITS = 16
-MAP_VERSION = 2
-"""A map without a heartbeat or a machine time-out is written as version 1, which every release reads."""
+MAP_VERSION = 3
+"""A map is written with the lowest version that holds it. 2 adds the heartbeat and the machines' time-out, and 3
+further handshakes and trips."""
 KEYS = {
     "signals": (
         *("device", "time_unit", "robot_timeout", "reconnect_timeout", "settling", "poll"),
@@ -35,6 +35,14 @@ NO_HEARTBEAT = (
 )
 _ADDRESSES = 2**16
 _MOST_INPUTS_IN_A_READ = 2000
+
+
+class Handshake(NamedTuple):
+    """The first coil of a robot's command, the first input of the number that it has taken, and its input `home`."""
+
+    command: int
+    accepted: int
+    home: int
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -65,6 +73,11 @@ class SignalMap:
         The seconds without a beat after which the cell's program drops a command.
     machine_timeout
         The seconds by which a machine's `done` may be late. By default there is no limit.
+    robots
+        `command`, `accepted` and `home` are the first robot's. This has a table with those three keys for each further
+        robot, by its number, and under "none" for the moves that need no robot. All use the same codes and heartbeat.
+    trips
+        By site, the code that sends a robot there ahead of its next move.
     """
 
     moves: Mapping[str, Mapping[str, int]]
@@ -86,6 +99,8 @@ class SignalMap:
     expired: int | None = None
     heartbeat_timeout: float = 2
     machine_timeout: float | None = None
+    robots: Mapping[str, Mapping[str, int]] = field(default_factory=dict)
+    trips: Mapping[str, int] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         """Each message starts with the key that the value has in a file."""
@@ -96,7 +111,7 @@ class SignalMap:
                 duration(getattr(self, key), f"{key}: the number of seconds")
         _within(self.device, "device: the unit identifier", 0, 255)
         _within(self.code_bits, "coils.code_bits: the number of bits", 1, MOST_CODE_BITS)
-        _within(self.command, "coils.command: the address", 0, _ADDRESSES - self.code_bits - NUMBER_BITS)
+        self._check_robots()
         self._check_heartbeat()
         self._check_inputs()
         meaning: dict[int, str] = {}
@@ -108,6 +123,37 @@ class SignalMap:
                 meaning[code] = f"from {origin} to {destination}"
         if not meaning:
             raise ModelError('moves: expected a code for each move, such as "in:A" = { M1 = 1 }')
+        for site, code in _table(self.trips, "trips").items():
+            _within(code, f"trips.{site}: the code", 1, 2**self.code_bits - 1)
+            if code in meaning:
+                raise ModelError(f"trips.{site}: the code {code} is also that {meaning[code]}")
+            meaning[code] = f"of the trip to {site}"
+
+    def _check_robots(self) -> None:
+        if not isinstance(self.robots, Mapping):
+            raise ModelError(
+                f"robots: expected a table for each further robot, such as [robots.2], not {self.robots!r}"
+            )
+        object.__setattr__(self, "robots", {str(key): table for key, table in self.robots.items()})
+        for key, table in self.robots.items():
+            if not re.fullmatch("none|[2-9]|[1-9][0-9]{1,2}", key):
+                raise ModelError(
+                    f"robots.{key}: expected a robot's number from 2, or none; the first is in [coils] and [inputs]"
+                )
+            if not isinstance(table, Mapping) or table.keys() != set(Handshake._fields):
+                raise ModelError(f"robots.{key}: expected the keys command, accepted and home, not {table!r}")
+        used: dict[int, str] = {}
+        for robot, handshake in self._handshakes.items():
+            key = _key(robot, "coils", "command")
+            _within(handshake.command, f"{key}: the address", 0, _ADDRESSES - self.code_bits - NUMBER_BITS)
+            for coil in self._command_span(robot):
+                if used.setdefault(coil, key) != key:
+                    raise ModelError(f"{key}: the coil {coil} is also one of those of {used[coil]}")
+
+    @property
+    def _handshakes(self) -> dict[int, Handshake]:
+        others = {NO_ROBOT if key == "none" else int(key): Handshake(**table) for key, table in self.robots.items()}
+        return {1: Handshake(self.command, self.accepted, self.home), **others}
 
     def _check_heartbeat(self) -> None:
         parts = {"coils.heartbeat": self.heartbeat, "inputs.echo": self.echo, "inputs.expired": self.expired}
@@ -116,18 +162,24 @@ class SignalMap:
             raise ModelError(f"{given[0]}: a heartbeat also needs {' and '.join(missing)}")
         if given:
             _within(self.heartbeat, "coils.heartbeat: the address", 0, _ADDRESSES - 1)
-            if self.heartbeat in (span := self._command_span):
+            for span in (span for span in map(self._command_span, self._handshakes) if self.heartbeat in span):
                 raise ModelError(
                     f"coils.heartbeat: the coil {self.heartbeat} is also one of the command's, {span[0]} to {span[-1]}"
                 )
 
-    @property
-    def _command_span(self) -> range:
-        return range(self.command, self.command + self.code_bits + NUMBER_BITS)
+    def _command_span(self, robot: int) -> range:
+        first = self._handshakes[robot].command
+        return range(first, first + self.code_bits + NUMBER_BITS)
 
     def _check_inputs(self) -> None:
-        _within(self.accepted, "inputs.accepted: the address", 0, _ADDRESSES - NUMBER_BITS)
-        used = dict.fromkeys(range(self.accepted, self.accepted + NUMBER_BITS), f"one of the {NUMBER_BITS} of accepted")
+        used: dict[int, str] = {}
+        for robot, handshake in self._handshakes.items():
+            key = _key(robot, "inputs", "accepted")
+            _within(handshake.accepted, f"{key}: the address", 0, _ADDRESSES - NUMBER_BITS)
+            for address in range(handshake.accepted, handshake.accepted + NUMBER_BITS):
+                if address in used:
+                    raise ModelError(f"{key}: the input {address} is also {used[address]}")
+                used[address] = f"one of the {NUMBER_BITS} of {key.removeprefix('inputs.')}"
         for key, address in self._single_inputs():
             _within(address, f"{key}: the address", 0, _ADDRESSES - 1)
             if address in used:
@@ -140,24 +192,25 @@ class SignalMap:
             )
 
     def _single_inputs(self) -> Iterator[tuple[str, int]]:
-        yield "inputs.home", self.home
+        yield from ((_key(robot, "inputs", "home"), own.home) for robot, own in self._handshakes.items())
         yield from ((f"inputs.{key}", at) for key in KEYS["inputs"][2:] if (at := getattr(self, key)) is not None)
         for kind in ("occupied", "done"):
             yield from ((f"{kind}.{key}", at) for key, at in _table(getattr(self, kind), kind).items())
 
     @property
     def _input_span(self) -> range:
-        addresses = [self.accepted, self.accepted + NUMBER_BITS - 1, *(at for _, at in self._single_inputs())]
+        addresses = [own.accepted + k for own in self._handshakes.values() for k in (0, NUMBER_BITS - 1)]
+        addresses += [at for _, at in self._single_inputs()]
         return range(min(addresses), max(addresses) + 1)
 
     @classmethod
     def for_shop(cls, shop: Shop) -> SignalMap:
-        """The default map of a shop: every sensor, a heartbeat, and a code for every move.
+        """The default map of a shop: every sensor, a heartbeat, a handshake for each robot, and all codes.
 
         Parameters
         ----------
         shop
-            Its buffers must be finite.
+            Its buffers must be finite or local. A local queue gets a slot for each visit of a part to its machine.
 
         Returns
         -------
@@ -170,42 +223,17 @@ class SignalMap:
         >>> SignalMap.for_shop(ps.load("example:robot-cell")).moves["M2"]
         {'M1': 25, 'M3': 26, 'M4': 27, 'buffer': 28, 'out': 42, 'M2': 46}
         """
-        if math.isinf(room := storage_of(shop).slots):
-            raise ModelError("an unlimited buffer cannot be wired; schedule the shop with central:N")
-        machines, entries = shop.machines, [f"{IN}:{job}" for job in shop.jobs]
-        buffers = dict.fromkeys(map(storage_of(shop).before, machines))
-        if (len(entries) + len(machines) + 1) * (len(machines) + (len(buffers) + 1) * room + 1) >= 2**MOST_CODE_BITS:
-            raise LimitError(
-                f"the cell has too many stations for a code of {MOST_CODE_BITS} bits; write its map by hand"
-            )
-        before = {m: [slot_station(shop, storage_of(shop).before(m), k) for k in range(int(room))] for m in machines}
-        slots = list(dict.fromkeys(slot for own in before.values() for slot in own))
-        pairs = [
-            *product(entries, machines),
-            *((origin, end) for origin in machines for end in [*machines, *slots] if end != origin),
-            *((slot, machine) for machine in machines for slot in before[machine]),
-            *product(machines, [OUT]),
-            *((machine, machine) for machine in machines),
-            *product(slots, [OUT]),
-            *product(entries, slots),
-        ]
-        moves: dict[str, dict[str, int]] = {}
-        for code, (origin, destination) in enumerate(pairs, 1):
-            moves.setdefault(origin, {})[destination] = code
-        inputs = count(NUMBER_BITS)
-        return cls(
-            moves=moves,
-            command=0,
-            code_bits=len(pairs).bit_length(),
-            accepted=0,
-            home=next(inputs),
-            fault=next(inputs),
-            occupied={station: next(inputs) for station in [*machines, *slots]},
-            done={machine: next(inputs) for machine in machines},
-            heartbeat=len(pairs).bit_length() + NUMBER_BITS,
-            echo=next(inputs),
-            expired=next(inputs),
-        )
+        codes, inputs = default_codes(shop), count(NUMBER_BITS)
+        width = codes.bits + NUMBER_BITS
+        given: dict[str, Any] = {"home": next(inputs), "fault": next(inputs)}
+        given["occupied"] = {station: next(inputs) for station in [*shop.machines, *codes.slots]}
+        given["done"] = {machine: next(inputs) for machine in shop.machines}
+        given |= {"heartbeat": width, "echo": next(inputs), "expired": next(inputs), "robots": {}}
+        free = next(inputs)
+        for k, robot in enumerate([*map(str, range(2, shop.robots + 1)), *["none"] * codes.has_conveyor]):
+            accepted = free + k * (NUMBER_BITS + 1)
+            given["robots"][robot] = Handshake((k + 1) * width + 1, accepted, accepted + NUMBER_BITS)._asdict()
+        return cls(moves=codes.moves, trips=codes.trips, command=0, code_bits=codes.bits, accepted=0, **given)
 
     def to_toml(self) -> str:
         """Writes the map as text.
@@ -220,12 +248,15 @@ class SignalMap:
             del given["heartbeat_timeout"]
         tables: dict[str, Mapping[str, object]] = {
             **{name: {key: given[key] for key in keys if key in given} for name, keys in KEYS.items()},
+            **{f"robots.{robot}": table for robot, table in self.robots.items()},
             "occupied": self.occupied,
             "done": self.done,
             "moves": {origin: f"{{ {', '.join(_entries(row))} }}" for origin, row in self.moves.items()},
+            **({"trips": self.trips} if self.trips else {}),
         }
         sections = ("\n".join([f"[{name}]", *_entries(table)]) for name, table in tables.items())
-        version = MAP_VERSION if given.keys() & {"heartbeat_timeout", "machine_timeout"} else 1
+        version = 2 if given.keys() & {"heartbeat_timeout", "machine_timeout"} else 1
+        version = MAP_VERSION if self.robots or self.trips else version
         return "\n\n".join([f"version = {version}", *sections]) + "\n"
 
 
@@ -233,9 +264,14 @@ def check_stations(signals: SignalMap, shop: Shop) -> None:
     """A misspelt sensor would otherwise go unwatched. A cell may have machines that this shop leaves idle."""
     known = dict.fromkeys([*shop.machines, *signals.moves, *(end for row in signals.moves.values() for end in row)])
     for kind, sensors in (("occupied", signals.occupied), ("done", signals.done)):
-        inside = [s for s in known if s.partition(":")[0] not in (IN, OUT) and (kind != "done" or not is_buffer(s))]
+        inside = [s for s in known if s.partition(":")[0] not in (IN, OUT) and (kind != "done" or shop.is_machine(s))]
         for station in (station for station in sensors if station not in inside):
             raise ModelError(f"{kind}.{station}: {unknown('station with such a sensor', station, inside)}")
+
+
+def _key(robot: int, table: str, name: str) -> str:
+    """In a file, the first robot's addresses are in the `table` of their kind."""
+    return f"{table}.{name}" if robot == 1 else f"robots.{robot or 'none'}.{name}"
 
 
 def _entries(table: Mapping[str, object]) -> Iterator[str]:

@@ -9,16 +9,17 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 from petrisched.errors import CellFault
-from petrisched.execution.cell import NUMBERS, Cell
+from petrisched.execution.cell import NUMBERS, Cell, withdrawn
 
 Outcome = Literal["withdrawn", "taken", "unknown"]
 
 
 @dataclass(frozen=True)
 class Offer:
-    """The run's n-th `command`, which has this `number` in the cell, and moves what `task` says."""
+    """The run's n-th `command`, which has this `number` in the handshake of `robot`, and does what `task` says."""
 
     command: int
+    robot: int
     number: int
     task: str
 
@@ -34,7 +35,7 @@ class Offer:
 
     def withdraw(self, cell: Cell) -> tuple[Outcome, str]:
         """The outcome, and a sentence on it for the user. Whatever the cell raises, there is an answer."""
-        accepted, cause = _final_number(cell)
+        accepted, cause = _final_number(cell, self.robot)
         outcome, command = self.outcome(accepted), f"command {self.command} ({self.task})"
         return outcome, {
             "withdrawn": f"The cell had not taken {command}, and it was withdrawn",
@@ -43,11 +44,11 @@ class Offer:
         }[outcome]
 
 
-def _final_number(cell: Cell) -> tuple[int | None, str]:
+def _final_number(cell: Cell, robot: int) -> tuple[int | None, str]:
     """The number that the cell ends up with, and what to say if that settles nothing."""
     for _ in range(2):
         try:
-            accepted = cell.withdraw()
+            accepted = withdrawn(cell, robot)
         except CellFault as fault:
             return None, str(fault)
         except BaseException as error:

@@ -8,18 +8,23 @@ from __future__ import annotations
 import gc
 from collections.abc import Iterator
 from contextlib import contextmanager
-from itertools import count, pairwise
 
 from petrisched._support.text import clock, listing, unknown
 from petrisched.errors import ModelError
-from petrisched.execution.supervisor.lots import repeatable
+from petrisched.execution.cell import NO_ROBOT
 from petrisched.execution.supervisor.net import Label, Leg, Supervisor
-from petrisched.execution.supervisor.proof import prove_live
+from petrisched.execution.supervisor.orders import Handover, Orders, orders_of
+from petrisched.execution.supervisor.proof import Link, prove_live
 from petrisched.net import ArcKind, Deterministic, Place, Role, Transition, add_arc_unchecked, add_place_unchecked
-from petrisched.plants import OUT, is_buffer
-from petrisched.scheduling import Event, Plan, Slot, move_name, sequencing_of, slot_name
+from petrisched.plants import OUT, setup_time
+from petrisched.scheduling import Event, Plan, move_name, sequencing_of, total
 
 ROBOT_MODES = ("planned", "free")
+_NOT_FREE = {
+    "empty travel": "it could not set out for its next move before it has chosen that",
+    "several robots": "the plan's orders hold only with each move on its planned robot",
+    "longest stays": "nobody could tell when it will fetch a part, and so how long to hold that part back",
+}
 
 
 def supervise_plan(plan: Plan, robot: str | None = None) -> Supervisor:
@@ -41,7 +46,8 @@ def supervise_plan(plan: Plan, robot: str | None = None) -> Supervisor:
     Raises
     ------
     ModelError
-        If a robot is asked for, and the plan has a swap.
+        If one robot is asked for and the plan has a swap, or a free one and the shop has empty travel, several robots
+        or longest stays.
 
     Examples
     --------
@@ -60,10 +66,14 @@ def supervise_plan(plan: Plan, robot: str | None = None) -> Supervisor:
         raise ModelError(f"supervise_plan takes a Plan, not a {type(plan).__name__}; `schedule` makes one")
     if robot is not None and robot not in ROBOT_MODES:
         raise ModelError(unknown("robot mode", robot, ROBOT_MODES))
-    if robot:
+    for feature in plan.shop.features if robot == "free" else ():
+        if feature in _NOT_FREE:
+            raise ModelError(f"a robot cannot be free with {feature}: {_NOT_FREE[feature]}; use the planned order")
+    if robot and plan.shop.robots == 1:
         refuse_swaps(plan, "a robot with one gripper")
+    robot = robot or ("planned" if plan.shop.has_robot else None)
     with _collector_paused():
-        return _Builder(plan, robot or ("planned" if plan.shop.has_robot else None)).build()
+        return _Builder(plan, robot, orders_of(plan, bool(robot))).build()
 
 
 @contextmanager
@@ -88,81 +98,92 @@ def refuse_swaps(plan: Plan, mover: str) -> None:
 
 
 class _Builder:
-    def __init__(self, plan: Plan, robot: str | None) -> None:
-        self.sequencing = repeatable(plan)
+    def __init__(self, plan: Plan, robot: str | None, orders: Orders) -> None:
+        self.orders, self.sequencing, self.shop = orders, orders.sequencing, plan.shop
         self.net = Supervisor(f"supervisor of {plan.shop.name}")
-        self.net.plan, self.net.robot, self.net.labels = plan, robot, {}
+        self.net.plan, self.net.robot, self.net.labels, self.net._stays = plan, robot, {}, {}
+        self.legs = {event: self.leg(event) for event in orders.events}
         self.begins: dict[Event, Transition] = {}
         self.arrives: dict[Event, Transition] = {}
+        self.waits: dict[Event, Place] = {}
 
     def build(self) -> Supervisor:
-        # A robot keeps the plan's own order. Without one, the longest paths put each swap's moves together.
-        steps = {part: count() for part in self.sequencing.paths}
-        planned = [(move.job, next(steps[move.job])) for move in self.net.plan.moves]
-        order = planned if self.net.robot else self.sequencing.robot or list(self.sequencing.starts)
-        self.add_routes(order)
-        self.add_command_circuits()
+        for event in self.orders.events:
+            self.add_move(event)
+        for event in self.orders.longest:
+            self.add_longest_stay(event)
+        for handover in self.orders.stations:
+            self.hand_over_station(handover)
         shared = None
-        if self.net.robot == "planned":
-            for earlier, later in pairwise(order + order[:1]):
-                self.join(f"robot for {_step(later)}", self.arrives[earlier], self.begins[later], later == order[0])
-        elif self.net.robot == "free":
+        if self.net.robot == "free":
             shared = self.place("robot", 1, Role.RESOURCE)
-            for event in order:
+            for event in self.arrives:
                 self.arc("input", shared, self.begins[event])
                 self.arc("output", shared, self.arrives[event])
+        else:
+            for handover in self.orders.robots:
+                self.hand_over_robot(handover)
         self.net._links = prove_live(self.net, shared.name if shared else None)
         return self.net
 
-    def add_routes(self, order: list[Event]) -> None:
-        sequencing, groups = self.sequencing, self.sequencing.swap_groups()
-        legs = {event: self.leg(event) for event in order}
-        # For each part, the place that its next move empties.
-        last: dict[str, Place] = {}
-        for event in order:
-            leg, step, ring = legs[event], _step(event), groups[event]
-            leaves = leg.destination == OUT
-            if event not in self.begins:
-                release = max(sequencing.shop.job_of(part).release for part, _ in ring)
-                name = " & ".join(move_name(sequencing, member) for member in ring)
-                label = Label("home", tuple(legs[member] for member in ring), release)
-                self.begins |= dict.fromkeys(ring, self.transition(name, label, 0, leaves and not self.net.robot))
-            latest = self.begins[event]
-            if leg.number:
-                self.arc("input", last[leg.part], latest)
-            if self.net.robot:
-                self.arrives[event] = self.transition(f"{step} arrives", Label("arrived", (leg,)), leg.travel, leaves)
-                self.join(f"{step} carried", latest, self.arrives[event], role=Role.PROCESSING)
-                latest = self.arrives[event]
-            if works := sequencing.shop.is_machine(leg.destination):
-                ends = self.transition(f"{step} ends", Label("done", (leg,), leg.work), leg.work)
-                self.join(f"{step} at {leg.destination}", latest, ends, role=Role.PROCESSING)
-                latest = ends
-            if not leaves:
-                name = f"{step} done" if works else f"{step} at {leg.destination}"
-                last[leg.part] = self.place(name, 0, Role.BLOCKED if works else Role.WAITING)
-                self.arc("output", last[leg.part], latest)
-
     def leg(self, event: Event) -> Leg:
-        destination, work, _ = self.sequencing.visit(event)
-        return Leg(*event, self.sequencing.origin(event), destination, self.sequencing.move_time(event), work)
+        sequencing, robot = self.sequencing, self.orders.carriers.get(event, NO_ROBOT if self.shop.has_robot else 1)
+        destination, work, _ = sequencing.visit(event)
+        return Leg(*event, sequencing.origin(event), destination, sequencing.move_time(event), work, robot)
 
-    def add_command_circuits(self) -> None:
-        sequencing = self.sequencing
+    def add_move(self, event: Event) -> None:
+        """With the visit that it begins. The part's earlier moves are there already."""
+        leg, step, ring = self.legs[event], _step(event), self.orders.swaps[event]
+        leaves, is_carried = leg.destination == OUT, event in self.orders.carriers
+        if event not in self.begins:
+            release = max(self.shop.job_of(part).release for part, _ in ring)
+            name = " & ".join(move_name(self.sequencing, member) for member in ring)
+            label = Label("home", tuple(self.legs[member] for member in ring), release)
+            self.begins |= dict.fromkeys(ring, self.transition(name, label, leaves and not is_carried))
+        latest = self.begins[event]
+        if leg.number:
+            self.arc("input", self.waits[leg.part, leg.number - 1], latest)
+        if is_carried:
+            self.arrives[event] = self.transition(f"{step} arrives", Label("arrived", (leg,)), leaves)
+            self.join(f"{step} carried", latest, self.arrives[event], role=Role.PROCESSING)
+            latest = self.arrives[event]
+        if works := self.shop.is_machine(leg.destination):
+            ends = self.transition(f"{step} ends", Label("done", (leg,), leg.work))
+            self.join(f"{step} at {leg.destination}", latest, ends, role=Role.PROCESSING)
+            latest = ends
+        if not leaves:
+            name = f"{step} done" if works else f"{step} at {leg.destination}"
+            tokens = self.orders.tokens(event, (leg.part, leg.number + 1))
+            self.waits[event] = self.place(name, tokens, Role.BLOCKED if works else Role.WAITING)
+            self.arc("output", self.waits[event], latest)
 
-        def hand_over(what: str, earlier: Event, later: Event, next_lot: bool) -> None:
-            # The moves of a swap make room for each other within their one transition.
-            if next_lot or self.begins[earlier] is not self.begins[later]:
-                self.join(f"{what} for {_step(later)}", self.begins[earlier], self.begins[later], next_lot)
+    def add_longest_stay(self, event: Event) -> None:
+        leg, place = self.legs[event], self.waits[event]
+        back = Link(place.name, self.begins[leg.part, leg.number + 1].name, self.begins[event].name, -place.tokens)
+        self.net._stays[back] = total(leg.travel, max(self.orders.longest[event], leg.work))
 
-        for earlier, later, slot in dict.fromkeys(sequencing.handovers()):
-            hand_over(slot_name(sequencing.shop, slot), earlier, later, False)
-        for slot, order in sequencing.orders.items():
-            first, (part, k) = order[0], order[-1]
-            hand_over(slot_name(sequencing.shop, slot), (part, k + 1), first, True)
-            # The next lot's first part must not take the feeder ahead of this lot's last.
-            if sequencing.shop.buffer == "feeder" and is_buffer(feeder := sequencing.origin(first)):
-                hand_over(slot_name(sequencing.shop, Slot(feeder)), (part, k), (first[0], first[1] - 1), True)
+    def hand_over_station(self, handover: Handover) -> None:
+        station, earlier, later, lots = handover
+        # The moves of a swap make room for each other within their one transition.
+        if self.orders.tokens(earlier, later, lots) or self.begins[earlier] is not self.begins[later]:
+            leg, setup = self.legs[later], setup_time(self.shop, station, earlier[0], later[0])
+            label = Label("set up", (leg,), total(setup, -leg.travel)) if setup > leg.travel else None
+            self.hand_over(handover, self.begins[earlier], "set-up", label)
+
+    def hand_over_robot(self, handover: Handover) -> None:
+        """Even a way of no time has its transition, since the robot may come from elsewhere: at first, from `in`."""
+        _, earlier, later, _ = handover
+        travels = "empty travel" in self.shop.features
+        label = Label("travelled", (self.legs[later],), self.sequencing.travel(earlier, later)) if travels else None
+        self.hand_over(handover, self.arrives[earlier], "travel", label)
+
+    def hand_over(self, handover: Handover, source: Transition, kind: str, between: Label | None) -> None:
+        what, earlier, later, lots = handover
+        tokens, step, target = self.orders.tokens(earlier, later, lots), _step(later), self.begins[later]
+        first = self.transition(f"{step} {kind}", between) if between else target
+        self.join(f"{what} for {step}", source, first, tokens)
+        if between:
+            self.join(f"{what} ready for {step}", first, target)
 
     def unused(self, name: str) -> str:
         """Users' names may hold anything, even what looks like the rest of another node's name."""
@@ -176,17 +197,17 @@ class _Builder:
     def arc(self, kind: ArcKind, place: Place, transition: Transition) -> None:
         add_arc_unchecked(self.net, kind, place, transition)
 
-    def transition(self, name: str, label: Label, time: float, finishes: bool = False) -> Transition:
+    def transition(self, name: str, label: Label, finishes: bool = False) -> Transition:
         name = self.unused(name)
         self.net.labels[name] = label
-        if time:
+        if time := label.delay:
             return self.net.timed(name, delay=Deterministic(time), output=int(finishes))
         return self.net.immediate(name, output=int(finishes))
 
     def join(
-        self, name: str, source: Transition, target: Transition, marked: bool = False, role: Role = Role.RESOURCE
+        self, name: str, source: Transition, target: Transition, tokens: int = 0, role: Role = Role.RESOURCE
     ) -> None:
-        place = self.place(name, int(marked), role)
+        place = self.place(name, tokens, role)
         self.arc("output", place, source)
         self.arc("input", place, target)
 

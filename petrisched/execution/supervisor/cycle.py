@@ -18,7 +18,7 @@ def max_cycle_ratio(links: Sequence[Link], times: Mapping[str, float]) -> tuple[
     Each token is charged the best ratio so far. A circuit that still gains time is slower, and shows as a loop among
     the longest paths. In firing order, one sweep carries those paths from each marked place to the next.
     """
-    noise = _TOLERANCE * (sum(times.values()) or 1)
+    noise = _TOLERANCE * (sum(map(abs, times.values())) or 1)
     best: list[Link] = []
     ratio = -2 * noise * len(links)
 

@@ -5,17 +5,18 @@ from __future__ import annotations
 from dataclasses import replace
 
 from petrisched.errors import ModelError
-from petrisched.plants import Job, Shop, is_buffer
+from petrisched.plants import OUT, Job, Shop, storage_of
 from petrisched.scheduling import Event, Plan, Repair, Sequencing, Slot, conditions_of, sequencing_of
 
 
 def repeatable(plan: Plan) -> Sequencing:
     """Each stay in an unlimited buffer gets a slot of its own, or early machines would run ahead without bound."""
     sequencing = _with_own_times(plan) if isinstance(plan, Repair) else sequencing_of(plan)
-    if plan.shop.buffer != "unlimited":
+    if not storage_of(plan.shop).is_unlimited:
         return sequencing
-    stays = [event for event in sequencing.events if is_buffer(sequencing.visit(event).location)]
-    slots = {Slot(sequencing.visit(event).location, k): [event] for k, event in enumerate(stays)}
+    places = {event: sequencing.visit(event).location for event in sequencing.events}
+    stays = [event for event, place in places.items() if place != OUT and not plan.shop.is_machine(place)]
+    slots = {Slot(places[event], k): [event] for k, event in enumerate(stays)}
     return replace(sequencing, orders=sequencing.orders | slots)
 
 
@@ -25,7 +26,12 @@ def _with_own_times(repair: Repair) -> Sequencing:
     for part, route, step, machine, _, _, leaves in repair.operations:
         given = repair.shop.job_of(part).routes[route - 1][step - 1][machine]
         times.append(conditions_of(repair).time(part, step - 1, machine, given, leaves))
-    return replace(Sequencing.of_moves(repair.shop, repair.moves, times), lengths=sequencing_of(repair).lengths)
+    sequencing = Sequencing.of_moves(repair.shop, repair.moves, times)
+    if not repair.shop.features:
+        return replace(sequencing, lengths=sequencing_of(repair).lengths)
+    # Set-ups and breaks bind the arrival, which must not count on a move being as slow as it once was.
+    ways = {event: (sequencing.origin(event), sequencing.visit(event).location) for event in sequencing.events}
+    return replace(sequencing, lengths={e: conditions_of(repair).move_time(e[0], *way) for e, way in ways.items()})
 
 
 def multiplied(shop: Shop, lots: int) -> tuple[Shop, list[dict[str, str]]]:
@@ -51,4 +57,5 @@ def repeated(plan: Plan, lots: int) -> Plan:
 
     paths = {lot[part]: path for lot in names for part, path in once.paths.items()}
     orders = {slot: again(order) for slot, order in once.orders.items()}
-    return Plan(shop, Sequencing(shop, paths, orders, once.robot and again(once.robot)).moves)
+    carriers = {(lot[part], k): robot for lot in names for (part, k), robot in once.carriers.items()}
+    return Plan(shop, Sequencing(shop, paths, orders, once.robot and again(once.robot), carriers=carriers).moves)

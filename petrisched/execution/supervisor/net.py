@@ -18,7 +18,10 @@ _MOST_MOVES_INLINE = 120
 
 
 class Leg(NamedTuple):
-    """A part's move of this `number`, from 0, which takes `travel` and is followed by `work` at its destination."""
+    """A part's move of this `number`, from 0, which takes `travel` and is followed by `work` at its destination.
+
+    `robot` is the handshake that commands it.
+    """
 
     part: str
     number: int
@@ -26,6 +29,7 @@ class Leg(NamedTuple):
     destination: str
     travel: float
     work: float
+    robot: int = 1
 
 
 class Label(NamedTuple):
@@ -34,11 +38,23 @@ class Label(NamedTuple):
     home: it fires when the robot is at home, and not before the time `timer`. Its action is to command the `legs`.
     arrived: it fires when the cell has made the move.
     done: it fires when the machine says so or, if the machine has no such signal, `timer` after the part arrived.
+    travelled: it fires when the robot, which is sent ahead, stands where the move begins. That takes `timer`.
+    set up: it fires `timer` after the part before has left the machine, so that this one arrives as the set-up ends.
     """
 
-    condition: Literal["home", "arrived", "done"]
+    condition: Literal["home", "arrived", "done", "travelled", "set up"]
     legs: tuple[Leg, ...]
     timer: float = 0
+
+    @property
+    def delay(self) -> float:
+        """The transition's time."""
+        return 0 if self.condition == "home" else self.legs[0].travel if self.condition == "arrived" else self.timer
+
+    @property
+    def prepares(self) -> bool:
+        """Whether it comes before its move, and lies off the part's route."""
+        return self.condition in ("travelled", "set up")
 
 
 class Supervisor(Net):
@@ -58,18 +74,22 @@ class Supervisor(Net):
     robot: str | None
     labels: dict[str, Label]
     _links: list[Link]
+    _stays: dict[Link, float]
+    """Each longest stay as an arc back in time, with the most time between the two moves' starts."""
 
     @cached_property
     def _critical(self) -> tuple[float, tuple[str, ...]]:
-        times = {
-            name: {"home": 0, "arrived": label.legs[0].travel, "done": label.timer}[label.condition]
-            for name, label in self.labels.items()
-        }
-        time, circuit = max_cycle_ratio(self._links, times)
+        times, links = {name: label.delay for name, label in self.labels.items()}, list(self._links)
+        for stay, length in self._stays.items():
+            # No transition has a place's name, so this node is a new one.
+            times[stay.place] = -length
+            links += [stay._replace(target=stay.place), Link("", stay.place, stay.target, 0)]
+        time, circuit = max_cycle_ratio(links, times)
         load = sum(times[name] for name, label in self.labels.items() if label.condition == "arrived")
         if self.robot == "free" and load > time:
             return tidy(load), ("robot",)
-        return tidy(time), tuple(name for link in circuit for name in (link.place, link.target))
+        steps = ((link.place or link.source, link.target) for link in circuit if link.target in self.labels)
+        return tidy(time), tuple(name for step in steps for name in step)
 
     @property
     def cycle_time(self) -> float:
@@ -78,7 +98,10 @@ class Supervisor(Net):
 
     @property
     def critical_circuit(self) -> tuple[str, ...]:
-        """The places and transitions, in turn, that set the cycle time; only `robot` for a free robot's load."""
+        """The places and transitions, in turn, that set the cycle time; only `robot` for a free robot's load.
+
+        It passes a longest stay backwards, from the move that ends it through its place to the move that begins it.
+        """
         return self._critical[1]
 
     @property

@@ -13,7 +13,7 @@ from petrisched.formats.shared.text import decode, read_bytes
 from petrisched.formats.shared.toml_document import check_keys, reading_toml, table_of
 from petrisched.plants import Shop
 
-_BY_STATION = ("occupied", "done", "moves")
+_TABLES = ("occupied", "done", "moves", "robots", "trips")
 _REQUIRED = (("coils", "command"), ("coils", "code_bits"), ("inputs", "accepted"), ("inputs", "home"))
 
 
@@ -34,8 +34,8 @@ def load_signals(path: PathLike, shop: Shop | None = None) -> SignalMap:
     """
     file = Path(path)
     with reading_toml(decode(read_bytes(file), file), file, "signal map", MAP_VERSION) as document:
-        check_keys(document, ("version", *KEYS, *_BY_STATION))
-        given: dict[str, Any] = {name: table_of(document, name) for name in _BY_STATION}
+        check_keys(document, ("version", *KEYS, *_TABLES))
+        given: dict[str, Any] = {name: table_of(document, name) for name in _TABLES}
         for name, keys in KEYS.items():
             check_keys(table := table_of(document, name), keys)
             given |= table

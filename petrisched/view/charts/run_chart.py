@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from petrisched._support.files import PathLike
-from petrisched._support.text import clock
+from petrisched._support.text import clock, counted
 from petrisched.scheduling import Repair
 from petrisched.view.charts.curves import saved
 from petrisched.view.charts.gantt import plot_gantt
@@ -27,9 +27,10 @@ def plot_run(run: Run, path: PathLike | None) -> Figure:
     actual = Repair(shop, run.moves, events=run.events, now=run.makespan, past=len(run.moves), before=run.planned)
     vars(actual)["operations"] = run.operations
     figure = plot_gantt(actual, None)
+    late = f", {counted(len(run.overstays), 'stay')} too long" * bool(run.overstays)
     titles = (
         f"{shop.name}, planned: {run.planned.shop.summary()}; makespan {clock(run.planned.makespan)}",
-        f"actual: makespan {clock(run.makespan)}" + (f", robot utilization {share:.0%}" if share else ""),
+        f"actual: makespan {clock(run.makespan)}" + (f", robot utilization {share:.0%}" if share else "") + late,
     )
     for axes, title in zip(figure.axes, titles, strict=True):
         axes.set_title(printable(title), parse_math=False, fontsize="medium")

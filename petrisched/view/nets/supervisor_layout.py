@@ -1,8 +1,10 @@
 """A supervisor, one row for each part. Arcs between rows would hide the picture, so a resource place is drawn above the
-move that needs it, and again, dashed, below the transition that fills it."""
+move that needs it, and again, dashed, below the transition that fills it. Each robot's travel, and the set-ups, have
+rows of their own."""
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict
 from typing import TYPE_CHECKING, Any
 
@@ -41,10 +43,13 @@ class _Sheet:
 
     def drawn(self) -> str:
         rows: dict[str, list[Transition]] = {part: [] for part in self.net.plan.shop.parts}
+        between: dict[float, list[Transition]] = defaultdict(list)
         for name, label in self.net.labels.items():
-            for leg in label.legs:
+            if label.prepares:
+                between[label.legs[0].robot if label.condition == "travelled" else math.inf].append(self.net[name])
+            for leg in () if label.prepares else label.legs:
                 rows[leg.part].append(self.net[name])
-        for number, row in enumerate(filter(None, rows.values())):
+        for number, row in enumerate(filter(None, [*rows.values(), *map(between.get, sorted(between))])):
             self.add_row(row, -number * _ROW)
         return self.graph.source
 
@@ -65,7 +70,7 @@ class _Sheet:
                     self.connect(*((spot, bar) if rise > 0 else (bar, spot)))
                     left += _width(place)
             x += width / 2
-            if following:
+            if following and not self.net.labels[following.name].prepares:
                 inputs = self.sides[following.name, "input"]
                 flow = next(p for p in self.sides[transition.name, "output"] if p in inputs and p.role != Role.RESOURCE)
                 before = self.add(flow, x + _width(flow) / 2, y)
