@@ -5,10 +5,7 @@ From Fahmy, "A hierarchical control system for scheduling and supervising flexib
 
 from __future__ import annotations
 
-import gc
-from collections.abc import Iterator
-from contextlib import contextmanager
-
+from petrisched._support.machine import collector_paused
 from petrisched._support.text import clock, listing, unknown
 from petrisched.errors import ModelError
 from petrisched.execution.cell import NO_ROBOT
@@ -72,20 +69,8 @@ def supervise_plan(plan: Plan, robot: str | None = None) -> Supervisor:
     if robot and plan.shop.robots == 1:
         refuse_swaps(plan, "a robot with one gripper")
     robot = robot or ("planned" if plan.shop.has_robot else None)
-    with _collector_paused():
+    with collector_paused():
         return _Builder(plan, robot, orders_of(plan, bool(robot))).build()
-
-
-@contextmanager
-def _collector_paused() -> Iterator[None]:
-    """So many new objects set off a full collection, which with Numba loaded takes longer than all the building."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
 
 
 def refuse_swaps(plan: Plan, mover: str) -> None:

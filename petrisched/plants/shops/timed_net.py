@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from itertools import product
 
+from petrisched._support.machine import collector_paused
 from petrisched.errors import ModelError
 from petrisched.net import Net
 from petrisched.plants.shops.handling import GRIPPER, IN, OUT, is_buffer
@@ -12,6 +13,7 @@ from petrisched.plants.shops.shop import Shop, needs_robot, sites_of, storage_of
 from petrisched.plants.shops.timed_patterns import MAX_TRANSITIONS, Leg, ShopPatterns, Stop
 
 
+@collector_paused()
 def timed_net(shop: Shop) -> Net:
     patterns = ShopPatterns(shop, MAX_TRANSITIONS)
     stops, starts, visitors, setting = {IN: None}, dict[str, None](), dict[str, dict[str, None]](), {}

@@ -48,9 +48,9 @@ def move_name(sequencing: Sequencing, event: Event) -> str:
     return f"{event[0]}/{event[1] + 1} {sequencing.origin(event)}>{sequencing.visit(event).location}"
 
 
-def marked_graph(sequencing: Sequencing) -> Net:
+def marked_graph(sequencing: Sequencing, timed: bool = False) -> Net:
     """A transition for each move, a flow place for each visit, and a circuit with one token for each machine, each
-    slot and each robot. A swap is one transition. A parameter `PLACE time` is the least time that a token stays there.
+    slot and each robot. A swap is one transition. A place's time is the parameter `PLACE time`, and its delay if `timed`.
     A circuit's marked place has the travel or set-up that a next lot would need, and its first token is ready at 0."""
     net, groups = Net(f"schedule of {sequencing.shop.name}"), sequencing.swap_groups()
     transitions = {
@@ -60,9 +60,9 @@ def marked_graph(sequencing: Sequencing) -> Net:
 
     def join(name: str, earlier: Event, later: Event, tokens: int, role: Role, time: float = 0) -> None:
         if tokens or role != Role.RESOURCE or groups[earlier] is not groups[later]:
-            transitions[groups[earlier]] >> net.place(name, tokens, role=role) >> transitions[groups[later]]
-            if time:
-                net.parameter(f"{name} time", time)
+            delay = net.parameter(f"{name} time", time) if time else 0
+            place = net.place(name, tokens, role=role, delay=delay if timed else 0)
+            transitions[groups[earlier]] >> place >> transitions[groups[later]]
 
     for part, k in sequencing.events:
         location, time, _ = sequencing.paths[part][k]

@@ -197,8 +197,13 @@ class Plan:
         """
         return rank_matrix(self._sequencing)
 
-    def to_net(self) -> Net:
+    def to_net(self, *, timed: bool = False) -> Net:
         """The schedule as a marked graph, whose longest paths are the plan's times.
+
+        Parameters
+        ----------
+        timed
+            Whether the places also have their times as delays, as `cycle_time` needs.
 
         Returns
         -------
@@ -207,7 +212,7 @@ class Plan:
             place that holds a token for a time has that as the parameter `PLACE time`; empty travel and set-ups
             are such times. The net's `notes` say what it cannot hold, such as longest stays.
         """
-        return marked_graph(self._sequencing)
+        return marked_graph(self._sequencing, timed)
 
     def plot(self, path: PathLike | None = None) -> Figure:
         """Draws the Gantt chart; for a repair, below that of the plan before.

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+from petrisched._support.machine import collector_paused
 from petrisched._support.text import clock
 from petrisched.errors import ModelError, SolverError
 from petrisched.plants import IN, Leg, ShopPatterns, Stop, enters_by_buffer, is_buffer, needs_robot, sites_of
@@ -27,6 +28,7 @@ def firings_of(plan: Plan) -> tuple[Firing, ...]:
     return fire(plan)
 
 
+@collector_paused()
 def fire(plan: Plan) -> tuple[Firing, ...]:
     """Fires the plan on the part of the net that it touches, in a time that is linear in its moves but for a sort."""
     writer = _Writer(plan)

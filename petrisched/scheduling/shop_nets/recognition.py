@@ -11,6 +11,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import pairwise
 from typing import NamedTuple, TypeAlias
 
+from petrisched._support.machine import collector_paused
 from petrisched.errors import LimitError
 from petrisched.net import Net
 from petrisched.plants import IN, MAX_CHOICES, OUT, Job, Shop
@@ -38,6 +39,7 @@ class _Operation(NamedTuple):
     onward: dict[str | None, Ways]
 
 
+@collector_paused()
 def recognise(net: Net, goal: Mapping[str, int]) -> NetShop | None:
     try:
         routes = PartRoutes(net, goal)

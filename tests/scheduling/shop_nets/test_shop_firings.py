@@ -44,14 +44,14 @@ def test_plans_of_shops_fire(seed):
 def test_plans_of_cells_fire_and_are_marked_graphs_with_their_times(feature):
     plan = cell_plan(FEATURES.index(feature), [feature, "setups"])
     assert_fires(plan)
-    net, graph, starts = plan.to_net(), nx.MultiDiGraph(), {}
+    net, graph, starts = plan.to_net(timed=True), nx.MultiDiGraph(), {}
     assert ps.classify(net).marked_graph
     assert sum(p.tokens for p in net.places if p.name.startswith("robot")) == len(
         {m.robot for m in plan.moves} - {None}
     )
     ends = {(arc.place, arc.kind): arc.transition for arc in net.arcs}
     for place in (place.name for place in net.places if not place.tokens):
-        graph.add_edge(ends[place, "output"], ends[place, "input"], time=net.parameters.get(f"{place} time", 0))
+        graph.add_edge(ends[place, "output"], ends[place, "input"], time=net[place].delay)
     for node in nx.topological_sort(graph):
         release = max(plan.shop.jobs[name.split("/")[0]].release for name in node.split(" & "))
         starts[node] = max([release, *(starts[a] + time for a, _, time in graph.in_edges(node, data="time"))])
