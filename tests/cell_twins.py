@@ -50,6 +50,46 @@ def random_cell(seed, features=None, jobs=3, steps=2, **changes):
     return shop.replace(**given | changes)
 
 
+def odd_cell(seed, jobs=2, buffers=(), features=FEATURES):
+    """With zero times, lots, returns to a machine, set-ups within a job, and travel from a place to itself."""
+    rng = random.Random(seed)
+    shop = random_cell(seed, rng.sample(features, rng.randint(1, 5)), jobs=jobs)
+
+    def step(machines):
+        times = {machine: rng.choice([0, 1, 2, 5]) for machine in machines}
+        slack = [0, 2, math.inf] if "longest stays" in shop.features else [math.inf]
+        return {machine: (time, time + rng.choice(slack)) for machine, time in times.items()}
+
+    def job(lot):
+        route = [step(rng.choices(shop.machines, k=1 + (rng.random() < 0.15))) for _ in range(2)]
+        return ps.Job(route, lot=lot, release=rng.choice([0, 0, 3]), due=rng.randint(2, 14))
+
+    lots = [2, *[1] * (jobs - 2)] if rng.random() < 0.25 else [1] * jobs
+    jobs = {f"J{k}": job(lot) for k, lot in enumerate(lots, 1)}
+    machines = ps.Shop(jobs).machines
+    gone = set(shop.machines) - set(machines)
+
+    def table(rows, draw):
+        if not isinstance(rows, dict):
+            return rows
+        return {
+            a: {b: draw(time) for b, time in row.items() if b not in gone} for a, row in rows.items() if a not in gone
+        }
+
+    travel = table(shop.travel, lambda time: time * rng.choice([1, 1, 3]))
+    if travel and rng.random() < 0.3:
+        travel[machines[0]][machines[0]] = 1
+    return shop.replace(
+        jobs=jobs,
+        buffer=rng.choice(buffers) if buffers and shop.buffer not in ("none", "local") else shop.buffer,
+        swap=rng.random() < 0.5,
+        transport=table(shop.transport, (lambda time: time - 1) if rng.random() < 0.4 else int),
+        travel=travel,
+        setups={m: {a: {b: rng.choice([0, 1, 7]) for b in jobs} for a in jobs} for m in machines if shop.setups},
+        breaks={machine: spans for machine, spans in shop.breaks.items() if machine in machines},
+    )
+
+
 class _Shift(NamedTuple):
     part: str
     origin: str

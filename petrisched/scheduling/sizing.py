@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -10,6 +11,8 @@ from petrisched._support.text import clock, counted, table, unknown
 from petrisched.errors import ModelError
 from petrisched.plants import Shop, storage_of
 from petrisched.scheduling.model.plan import Plan
+from petrisched.scheduling.model.sequencing import NoScheduleError
+from petrisched.scheduling.solvers.bounds import quick_bound
 from petrisched.scheduling.solving import schedule
 
 
@@ -90,6 +93,11 @@ def least_buffer(
     BufferSizing
         The number of slots, whether it is proved, and the plans.
 
+    Raises
+    ------
+    ModelError
+        If the robot has two grippers, or its travel keeps input buffers of every size behind the unlimited one.
+
     Examples
     --------
     >>> import petrisched as ps
@@ -102,6 +110,9 @@ def least_buffer(
     if kind not in ("central", "input"):
         raise ModelError(unknown("kind of buffer", kind, ("central", "input")))
 
+    if shop.grippers > 1:
+        raise ModelError("a robot with two grippers takes no buffer; size it for one gripper, or use `schedule`")
+
     def best(buffer: str) -> Plan:
         plan = schedule(shop.replace(buffer=buffer), method, time_limit=time_limit, seed=seed)
         if plan.interrupted:
@@ -110,10 +121,17 @@ def least_buffer(
 
     unlimited, plans = best("unlimited"), dict[int, Plan]()
     for slots in range(len(shop.parts) + 1):
-        plans[slots] = _fitted(unlimited, shop.replace(buffer=f"{kind}:{slots}")) or best(f"{kind}:{slots}")
-        if plans[slots]._reaches(unlimited.value):
-            break
-    fewer_fail = not slots or plans[slots - 1].lower_bound > unlimited.value + unlimited._tolerance
+        with suppress(NoScheduleError):
+            plans[slots] = _fitted(unlimited, shop.replace(buffer=f"{kind}:{slots}")) or best(f"{kind}:{slots}")
+            if plans[slots]._reaches(unlimited.value):
+                break
+    else:
+        if "empty travel" in shop.features:
+            raise ModelError(
+                f"no {kind} buffers were found to reach the {shop.objective} of {clock(unlimited.value)} of one"
+                " unlimited buffer, since the robots travel between them; size a central one, or `schedule` each size"
+            )
+    fewer_fail = slots - 1 not in plans or plans[slots - 1].lower_bound > unlimited.value + unlimited._tolerance
     return BufferSizing(kind, slots, unlimited.status == "optimal" and fewer_fail, unlimited, plans)
 
 
@@ -129,7 +147,9 @@ def _fitted(unlimited: Plan, shop: Shop) -> Plan | None:
             onward = next(j for j in range(k + 1, len(moves)) if moves[j].job == move.job)
             place = storage_of(shop).before(moves[onward].destination)
             moves[k], moves[onward] = move._replace(destination=place), moves[onward]._replace(origin=place)
+    # The travel to an input buffer is not that to a central one, so their bounds differ too.
+    bound = quick_bound(shop) if shop.buffer.startswith("input") and shop.travel else unlimited.lower_bound
     try:
-        return Plan(shop, tuple(moves), unlimited.lower_bound, unlimited.method)
+        return Plan(shop, tuple(moves), bound, unlimited.method)
     except ModelError:
         return None

@@ -5,14 +5,17 @@ From Fahmy, "A hierarchical control system for scheduling and supervising flexib
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from copy import copy
 from typing import Any, NamedTuple
 
 from petrisched._support.parallel import checkpoint
+from petrisched._support.text import listing
 from petrisched.errors import LimitError
 from petrisched.plants import IN, OUT, storage_of
+from petrisched.scheduling.checking.departures import Departure
 from petrisched.scheduling.model.marked_graph import empty_circuits
 from petrisched.scheduling.model.sequencing import Event, Sequencing, Slot, Visit
 from petrisched.scheduling.model.times import is_before
@@ -24,22 +27,36 @@ Shift = tuple[str, bool]
 
 
 class Deadlock(NamedTuple):
-    """The parts that wait for their next machines, each with that machine and the part that it waits for."""
+    """waits: the parts that wait for their next machines, each with that machine and the part that it waits for.
+    overdue: a visit that has to end now, if that is what fails.
+    """
 
     time: float
     waits: dict[str, tuple[str, str]]
+    overdue: Event | None = None
+
+    def circle(self) -> tuple[tuple[str, ...], str]:
+        """Parts that wait for each other, and that in words."""
+        chain = [next(iter(self.waits))]
+        while (ahead := self.waits[chain[-1]][1]) not in chain:
+            chain.append(ahead)
+        jobs = tuple(chain[chain.index(ahead) :])
+        return jobs, listing([f"{part} needs {self.waits[part][0]} after {self.waits[part][1]}" for part in jobs])
 
 
 def resolve(
-    direct: Sequencing, starts: Mapping[Event, float] | None = None, most: int = MAX_DEAD_ENDS
+    direct: Sequencing,
+    starts: Mapping[Event, float] | None = None,
+    most: int = MAX_DEAD_ENDS,
+    departures: Mapping[Event, Departure] | None = None,
 ) -> Sequencing | Deadlock:
     """`direct` has no stays in buffers. With `starts`, every part must claim its machine at that time.
 
-    A part goes to a buffer only in a deadlock. First tried is the one that blocks in the most circular blocks, and
-    the others if that ends badly, so a deadlock is returned only if there is no way out.
+    A part goes to a buffer only in a deadlock, or for one of the `departures`. First tried is the one that blocks in
+    the most circular blocks, and the others if that ends badly, so a deadlock is returned only if there is no way out.
     """
     blocks: Counter[Event] | None = None
-    choices, seen = [iter([_State(direct, starts)])], set()
+    choices, seen = [iter([_State(direct, starts, departures or {})])], set()
     furthest, dead_ends = None, 0
     while choices:
         checkpoint()
@@ -66,7 +83,10 @@ def resolve(
 class _State:
     """`steps` has each unfinished part's next event, and `turns` how far each machine is in its sequence."""
 
-    def __init__(self, direct: Sequencing, starts: Mapping[Event, float] | None) -> None:
+    def __init__(
+        self, direct: Sequencing, starts: Mapping[Event, float] | None, departures: Mapping[Event, Departure]
+    ) -> None:
+        self.departures = departures
         self.direct, self.starts, self.buffer = direct, starts, storage_of(direct.shop)
         self.steps, self.where = dict.fromkeys(direct.paths, 0), dict.fromkeys(direct.paths, IN)
         self.turns = {slot.location: 0 for slot in direct.orders}
@@ -91,12 +111,22 @@ class _State:
         event = self.in_line(machine)
         return event[0] if event and self.steps[event[0]] == event[1] and self.is_up(event[0]) else None
 
+    def departure(self, part: str) -> Departure | None:
+        """That of the visit to the machine on which the part is."""
+        found = self.departures.get((part, self.steps[part] - 1))
+        return found if found and self.direct.shop.is_machine(self.where[part]) else None
+
+    def is_overdue(self, part: str) -> bool:
+        return (found := self.departure(part)) is not None and not is_before(self.now, found.latest, self.slack)
+
     def may_park(self, part: str) -> bool:
         event, target, origin = (part, self.steps[part]), self.target(part), self.where[part]
         if not self.buffer.slots or target == OUT or not (self.direct.shop.is_machine(origin) or origin == IN):
             return False
+        if (departure := self.departure(part)) and departure.latest == math.inf:
+            return False
         if self.buffer.kind != "feeder":
-            return origin != IN and self.claimant(origin) not in (None, part)
+            return origin != IN and (self.claimant(origin) not in (None, part) or self.is_overdue(part))
         if self.starts is not None and event[1]:
             before = part, event[1] - 1
             if is_before(self.now, self.starts[before] + self.direct.visit(before).time, self.slack):
@@ -128,6 +158,7 @@ class _State:
             before = self.trail
             if self.starts is not None:
                 self.now = min(self.starts[event] for event in self.steps.items())
+                self.now = min([self.now, *(found.latest for found in map(self.departure, self.steps) if found)])
             for part in list(self.steps):
                 if self.is_up(part) and self.has_room((part, False)):
                     self.apply((part, False))
@@ -170,7 +201,8 @@ class _State:
                 ahead = self.in_line(machine)
                 holder = next((other for other in self.steps if self.where[other] == machine), part)
                 waits[part] = machine, ahead[0] if ahead and ahead != (part, step) else holder
-        return Deadlock(self.now, waits)
+        overdue = ((part, step - 1) for part, step in self.steps.items() if self.is_overdue(part))
+        return Deadlock(self.now, waits, next(overdue, None))
 
     def sequencing(self) -> Sequencing:
         shifts, trail = [], self.trail

@@ -2,32 +2,36 @@
 
 from __future__ import annotations
 
-from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from itertools import islice, pairwise
+from itertools import product
 from typing import Any
 
 from petrisched._support.checks import duration, whole
-from petrisched._support.text import clock, listing, unknown
-from petrisched.errors import ModelError
+from petrisched._support.text import clock, listing
+from petrisched.errors import LimitError, ModelError
 from petrisched.net import Net
-from petrisched.plants import OUT, Route, Shop, storage_of
+from petrisched.plants import Shop, storage_of
+from petrisched.scheduling.checking.cell_sequences import carried_out, untimed
+from petrisched.scheduling.checking.departures import departures_of
+from petrisched.scheduling.checking.reading import InvalidError, Sequences, check_names, read_operations, read_sequences
 from petrisched.scheduling.checking.replay import Violation, first_violation
 from petrisched.scheduling.checking.resolving import Deadlock, resolve
 from petrisched.scheduling.model.marked_graph import CircularBlock, empty_circuits, marked_graph
 from petrisched.scheduling.model.moves import Move, completions, entries, measure, read_moves, routes_through
 from petrisched.scheduling.model.plan import Plan
-from petrisched.scheduling.model.sequencing import Event, Sequencing, Slot, Visit
+from petrisched.scheduling.model.sequencing import Sequencing
 from petrisched.scheduling.model.timeline import check_dates
-from petrisched.scheduling.model.times import coincide, elapsed, is_before, total
+from petrisched.scheduling.model.times import coincide
 from petrisched.scheduling.rescheduling.events import Disruption
 from petrisched.scheduling.rescheduling.repairing import Repair, check_history
 from petrisched.scheduling.solvers.bounds import quick_bound
 from petrisched.scheduling.solvers.transport import insert_transport, without_robot
 
-Sequences = Mapping[str, Sequence[str | tuple[str, int]]]
 _MOST_SHOWN = 3
+_MOST_ROUTINGS = 256
 
 
 @dataclass(frozen=True, repr=False)
@@ -46,7 +50,7 @@ class Verdict:
         The circular waits of sequences that deadlock, up to 100.
     plan : Plan or None
         For valid moves, the schedule itself. For the other forms, the earliest one with these sequences, with
-        its stays in buffers.
+        its stays in buffers; in a real cell, the best that a short search finds.
     """
 
     valid: bool
@@ -76,10 +80,6 @@ class Verdict:
         return "\n".join(
             [f"Invalid: {self.message}.", *(f"  Circular block of {b}" for b in self.blocks[:_MOST_SHOWN])]
         )
-
-
-class _InvalidError(Exception):
-    pass
 
 
 def verify(
@@ -118,7 +118,8 @@ def verify(
     ModelError
         If the schedule is malformed, or its sequences or operations name what the shop lacks.
     LimitError
-        If 20,000 ways to use the buffers all deadlock, and more remain.
+        If it cannot tell: 20,000 ways to use the buffers all deadlock and more remain, or in a real cell the exact
+        model is too large or takes too long.
 
     Examples
     --------
@@ -152,16 +153,60 @@ def verify(
         return Verdict(True, f"the moves run as listed{proviso}", plan=plan)
     if operations is not None and shop.has_robot:
         raise ModelError("with a robot, the times of the operations do not say enough; give the moves or the sequences")
-    plain = without_robot(shop)
     try:
-        direct, starts = _timed(plain, operations) if operations is not None else (_direct(plain, sequences), None)
-    except _InvalidError as error:
+        return _of_sequences(shop, sequences) if operations is None else _of_operations(shop, operations)
+    except InvalidError as error:
         return Verdict(False, *Violation(*error.args))
-    if isinstance(found := resolve(direct, starts), Deadlock):
-        untimed = found if starts is None else resolve(direct)
-        return _deadlocked(direct, untimed) if isinstance(untimed, Deadlock) else _too_soon(found)
-    plan = Plan._of(insert_transport(found, shop) if shop.has_robot else found, quick_bound(shop))
-    return Verdict(True, "the sequences can run" if starts is None else "the operations can start as listed", plan=plan)
+
+
+def _of_sequences(shop: Shop, sequences: Sequences | None) -> Verdict:
+    direct = read_sequences(untimed(shop) if shop.features else without_robot(shop), sequences)
+    if shop.features:
+        with suppress(LimitError):  # the exact model may still tell
+            if isinstance(found := resolve(direct), Deadlock):
+                return _deadlocked(direct, found, "the grippers are" if shop.grippers > 1 else "the buffer is")
+        carried = carried_out(shop, direct)
+    elif isinstance(found := resolve(direct), Deadlock):
+        return _deadlocked(direct, found)
+    else:
+        carried = insert_transport(found, shop) if shop.has_robot else found
+    return Verdict(True, "the sequences can run", plan=Plan._of(carried, quick_bound(shop)))
+
+
+def _of_operations(shop: Shop, operations: Iterable[Any]) -> Verdict:
+    if not shop.features:
+        return _on_routes(shop, operations, {})
+    # Routes through the same machines may differ in their stays, and in how they fit between set-ups and breaks.
+    rows = [row for _, row in entries(operations, "operation", ("job", "machine", "start"))]
+    if verdict := _on_routes(shop, rows, {}):
+        return verdict
+    machines = defaultdict(list)
+    for row in sorted(rows, key=lambda row: row["start"]):
+        machines[row["job"]].append(row["machine"])
+    fitting = {part: routes for part, own in machines.items() if len(routes := routes_through(shop, part, own)) > 1}
+    for count, numbers in enumerate(product(*fitting.values()) if fitting else ()):
+        if count == _MOST_ROUTINGS:
+            raise LimitError(f"the operations fit over {count} choices of routes, and these all fail; give the moves")
+        if other := _on_routes(shop, rows, dict(zip(fitting, numbers, strict=True))):
+            return other
+    return verdict
+
+
+def _on_routes(shop: Shop, operations: Iterable[Any], routes: Mapping[str, int]) -> Verdict:
+    try:
+        direct, starts = read_operations(shop, operations, routes)
+        departures = departures_of(direct, starts)
+    except InvalidError as error:
+        return Verdict(False, *Violation(*error.args))
+    if not isinstance(found := resolve(direct, starts, departures=departures), Deadlock):
+        return Verdict(True, "the operations can start as listed", plan=Plan._of(found, quick_bound(shop)))
+    if isinstance(always := resolve(direct), Deadlock):
+        return _deadlocked(direct, always)
+    if found.overdue is None:
+        return _too_soon(found, shop)
+    part, machine, cause = found.overdue[0], direct.visit(found.overdue).location, departures[found.overdue].cause
+    message = f"at {clock(found.time)}, {part} has to leave {machine}, since {cause}, and has nowhere to go"
+    return Verdict(False, message, (part,), (machine,))
 
 
 def sequences_to_net(shop: Shop, sequences: Sequences) -> Net:
@@ -179,6 +224,11 @@ def sequences_to_net(shop: Shop, sequences: Sequences) -> Net:
     Net
         It is live unless the sequences have a circular block.
 
+    Raises
+    ------
+    ModelError
+        If the sequences do not fit the shop, or it has set-ups, breaks or longest stays.
+
     Examples
     --------
     >>> import petrisched as ps
@@ -190,17 +240,14 @@ def sequences_to_net(shop: Shop, sequences: Sequences) -> Net:
     ----------
     Fahmy, "A hierarchical control system for scheduling and supervising flexible manufacturing cells".
     """
+    if timed := [feature for feature in shop.features if feature in ("set-ups", "breaks", "longest stays")]:
+        raise ModelError(
+            f"the marked graph of sequences has no {listing(timed)}; `verify` checks the sequences with them"
+        )
     try:
-        return marked_graph(_direct(shop.replace(transport=0, swap=shop.allows_swaps), sequences))
-    except _InvalidError as error:
+        return marked_graph(read_sequences(untimed(shop), sequences))
+    except InvalidError as error:
         raise ModelError(error.args[0]) from None
-
-
-def _known(shop: Shop, part: object, machine: object) -> None:
-    if machine not in shop.machines:
-        raise ModelError(unknown("machine", machine, shop.machines))
-    if not isinstance(part, str) or part not in shop.parts:
-        raise ModelError(f"on {machine}: {unknown('part', part, shop.parts)}")
 
 
 def _disagreement(plan: Plan, operations: Iterable[Any]) -> Violation | None:
@@ -208,7 +255,7 @@ def _disagreement(plan: Plan, operations: Iterable[Any]) -> Violation | None:
     for op in plan.operations:
         made[op.job, op.machine].append(op)
     for label, row in entries(operations, "operation", ("job", "machine", "start")):
-        _known(plan.shop, part := row["job"], machine := row["machine"])
+        check_names(plan.shop, part := row["job"], machine := row["machine"])
         times = {key: duration(row[key], f"{label}: {key}") for key in ("start", "end") if row.get(key) is not None}
         for op in made[part, machine]:
             if all(coincide(time, getattr(op, key), slack) for key, time in times.items()):
@@ -224,117 +271,20 @@ def _disagreement(plan: Plan, operations: Iterable[Any]) -> Violation | None:
     )
 
 
-def _timed(shop: Shop, operations: Iterable[Any]) -> tuple[Sequencing, dict[Event, float]]:
-    listed: dict[str, list[tuple[float, int, float | None, str]]] = {part: [] for part in shop.parts}
-    for number, (label, row) in enumerate(entries(operations, "operation", ("job", "machine", "start"))):
-        _known(shop, row["job"], row["machine"])
-        end = None if row.get("end") is None else duration(row["end"], f"{label}: end")
-        listed[row["job"]].append((duration(row["start"], f"{label}: start"), number, end, row["machine"]))
-    paths, starts, busy = {}, {}, defaultdict(list)
-    for part, own in listed.items():
-        own.sort()
-        machines, free = [machine for *_, machine in own], shop.job_of(part).release
-        if not (routes := routes_through(shop, part, machines)):
-            raise _InvalidError(f"{part} visits {listing(machines) or 'nothing'}, which is none of its routes", (part,))
-        times = min(
-            routes.values(), key=lambda ts: sum(abs(e - s - t) for (s, _, e, _), t in zip(own, ts, strict=True) if e)
-        )
-        paths[part] = [*map(Visit, machines, times), Visit(OUT)]
-        for k, ((start, number, end, machine), time) in enumerate(zip(own, times, strict=True)):
-            if is_before(start, free, shop.time_tolerance):
-                raise _InvalidError(
-                    f"{part} starts on {machine} at {clock(start)}, and is not ready until {clock(free)}", (part,)
-                )
-            if end is not None and is_before(end, start + time, shop.time_tolerance):
-                raise _InvalidError(
-                    f"{part} needs {clock(time)} on {machine}, and gets {clock(elapsed(start, end))}",
-                    (part,),
-                    (machine,),
-                )
-            starts[part, k], free = start, total(start, time)
-            busy[Slot(machine)].append((start, free, number, (part, k)))
-        starts[part, len(own)] = free
-    for slot, spans in busy.items():
-        for (_, end, _, (one, _)), (start, _, _, (other, _)) in pairwise(sorted(spans)):
-            if is_before(start, end, shop.time_tolerance):
-                raise _InvalidError(
-                    f"at {clock(start)}, {one} and {other} overlap on {slot[0]}", (one, other), slot[:1]
-                )
-    return Sequencing(shop, paths, {slot: [e for *_, e in sorted(spans)] for slot, spans in busy.items()}), starts
-
-
-def _direct(shop: Shop, sequences: Sequences | None) -> Sequencing:
-    if not isinstance(sequences, Mapping) or not all(isinstance(order, Sequence) for order in sequences.values()):
-        raise ModelError("sequences: expected a list of parts for each machine")
-    visits: dict[str, Counter[str]] = {part: Counter() for part in shop.parts}
-    fixed: dict[str, dict[int, str]] = defaultdict(dict)
-    named: dict[str, list[tuple[str, int | None]]] = defaultdict(list)
-    for machine, order in sequences.items():
-        for entry in order:
-            part, step = entry if isinstance(entry, list | tuple) and len(entry) == 2 else (entry, None)
-            _known(shop, part, machine)
-            visits[part][machine] += 1
-            if step is not None:
-                fixed[part][step := whole(step, f"on {machine}: the step of {part}", 1) - 1] = machine
-            named[machine].append((part, step))
-    paths = {part: [*_path(shop, part, visits[part], fixed[part]), Visit(OUT)] for part in shop.parts}
-    orders = {}
-    for machine, listed in named.items():
-        free = {
-            part: [k for k, v in enumerate(paths[part]) if v[0] == machine and k not in fixed[part]]
-            for part, _ in listed
-        }
-        if (stated := [entry for entry in listed if entry[1] is not None]) and len(set(stated)) < len(stated):
-            raise ModelError(f"on {machine}: a step of a part is listed twice")
-        orders[Slot(machine)] = [(part, free[part].pop(0) if step is None else step) for part, step in listed]
-    return Sequencing(shop, paths, orders)
-
-
-def _path(shop: Shop, part: str, visits: Counter[str], fixed: Mapping[int, str]) -> tuple[Visit, ...]:
-    """The part's way, from how often each machine lists it."""
-    routes = [route for route in shop.job_of(part).routes if max(fixed, default=0) < len(route) == visits.total()]
-    ways = [way for route in routes for way in islice(_ways(route, visits, fixed), 2)]
-    if not ways:
-        raise _InvalidError(
-            f"{part} is listed on {listing(visits.elements()) or 'no machine'}, which fits none of its routes", (part,)
-        )
-    if len({tuple(visit.location for visit in way) for way in ways}) > 1:
-        raise ModelError(f"the sequences leave open in which order {part} visits its machines; list it as [part, step]")
-    return min(ways, key=lambda way: sum(visit.time for visit in way))
-
-
-def _ways(route: Route, visits: Counter[str], fixed: Mapping[int, str]) -> Iterator[tuple[Visit, ...]]:
-    pending: list[tuple[tuple[Visit, ...], Counter[str]]] = [((), visits)]
-    for _ in range(100_000):
-        if not pending:
-            return
-        way, left = pending.pop()
-        if len(way) == len(route):
-            yield way
-            continue
-        for machine, time in route[len(way)].items():
-            if left[machine] and fixed.get(len(way), machine) == machine:
-                pending.append(((*way, Visit(machine, time)), left - Counter([machine])))
-    raise ModelError("the sequences leave too many routes open; list each part as [part, step]")
-
-
-def _deadlocked(direct: Sequencing, deadlock: Deadlock) -> Verdict:
-    chain = [next(iter(deadlock.waits))]
-    while (ahead := deadlock.waits[chain[-1]][1]) not in chain:
-        chain.append(ahead)
-    jobs = tuple(chain[chain.index(ahead) :])
-    waits = [f"{part} needs {deadlock.waits[part][0]} after {deadlock.waits[part][1]}" for part in jobs]
+def _deadlocked(direct: Sequencing, deadlock: Deadlock, storage: str = "the buffer is") -> Verdict:
+    jobs, waits = deadlock.circle()
     blocks = tuple(block for block, _ in empty_circuits(direct))
     if any(not block.blocking for block in blocks):
         cause = "the sequences contradict the routes, so no buffer can help"
     else:
-        cause = "the sequences deadlock" + " however the buffer is used" * bool(storage_of(direct.shop).slots)
-    verdict = Verdict(False, f"{cause}: {listing(waits)}", jobs, blocks=blocks)
+        cause = "the sequences deadlock" + f" however {storage} used" * bool(storage_of(direct.shop).slots)
+    verdict = Verdict(False, f"{cause}: {waits}", jobs, blocks=blocks)
     held = (machine for block in blocks[:1] if set(block.jobs) == set(jobs) for machine in block.machines)
     return replace(verdict, machines=tuple(dict.fromkeys([*(deadlock.waits[part][0] for part in jobs), *held])))
 
 
-def _too_soon(deadlock: Deadlock) -> Verdict:
+def _too_soon(deadlock: Deadlock, shop: Shop) -> Verdict:
     part, (machine, holder) = next(iter(deadlock.waits.items()))
     message = f"at {clock(deadlock.time)}, {part} is to start on {machine}, where {holder} has nowhere to go"
-    return Verdict(False, f"{message}; the same sequences can run at later times", (part, holder), (machine,))
+    message += "; the same sequences can run at later times" * (not shop.features)
+    return Verdict(False, message, (part, holder), (machine,))

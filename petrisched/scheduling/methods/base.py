@@ -9,11 +9,11 @@ from typing import Any, ClassVar, TypeAlias
 
 from petrisched._support.registry import Extension
 from petrisched._support.text import listing
-from petrisched.errors import ModelError
+from petrisched.errors import LimitError, ModelError
 from petrisched.plants import Shop
 from petrisched.scheduling.model.moves import Move
 from petrisched.scheduling.model.plan import Plan
-from petrisched.scheduling.model.sequencing import Found, Sequencing
+from petrisched.scheduling.model.sequencing import Found, ImpossibleOrderError, Sequencing
 from petrisched.scheduling.model.timeline import Timeline
 from petrisched.scheduling.model.times import tidy, total
 from petrisched.scheduling.registry import METHODS
@@ -25,6 +25,19 @@ TIME_LIMIT = 10.0
 NO_SCHEDULE = "{} had no schedule yet, so the parts go through one by one."
 
 Schedule: TypeAlias = Mapping[str, Sequence[str | tuple[str, int]]] | Iterable[Move | Mapping[str, Any]] | Plan | None
+
+
+def last_resort(shop: Shop, method: str) -> Sequencing:
+    """The parts one by one, unless a robot's travel on the spot makes even that break a longest stay."""
+    sequencing = Sequencing.one_by_one(shop)
+    try:
+        _ = sequencing.starts
+    except ImpossibleOrderError:
+        raise LimitError(
+            f"{method} has found no schedule, and the parts break their longest stays even one by one, because of the"
+            " `travel` from a machine to itself; with enough time, cp-sat finds one or proves that there is none"
+        ) from None
+    return sequencing
 
 
 class SchedulingMethod(Extension, ABC):
@@ -45,7 +58,7 @@ class SchedulingMethod(Extension, ABC):
         Whether it can count its work in `iterations`. If not, which is the default, `schedule` refuses them.
     handles_robot : bool
         Whether it schedules a robot's moves, which is the default. If not, `solve` gets the shop without its robot and
-        without swaps, and the robot's moves are fitted in afterwards.
+        without swaps, and the robot's moves are fitted in afterwards. In a real cell only its sequences are kept.
     handles : tuple of str or None
         The [features][petrisched.Shop.features] of real cells that it takes; `schedule` refuses a shop with others.
         None, the default, lets it try every shop.
@@ -155,7 +168,7 @@ class SequencingMethod(SchedulingMethod):
         except KeyboardInterrupt:
             found = Found(None, interrupted=True)
         return Plan._of(
-            timeline.restored(found.sequencing or Sequencing.one_by_one(shop)),
+            timeline.restored(found.sequencing or last_resort(shop, self.name)),
             total(timeline.offset, max(tidy(found.bound), bound)),
             method=self.name,
             seconds=round(time.monotonic() - self.began, 3),

@@ -11,7 +11,7 @@ from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple, TypeAlias
 
-from petrisched.errors import SolverError
+from petrisched.errors import ModelError, SolverError
 from petrisched.plants import (
     GRIPPER,
     IN,
@@ -39,6 +39,16 @@ class ImpossibleOrderError(SolverError):
 
     def __init__(self, cause: str) -> None:
         super().__init__(f"a method returned a schedule that {cause}; please report this with the shop")
+
+
+class NoScheduleError(ModelError):
+    """It is proved that the shop has no schedule, or none with the given sequences."""
+
+    def __init__(self) -> None:
+        super().__init__(
+            "the shop has no schedule: in no order of moves do the robots come for every part within its longest stay;"
+            " lengthen the stays, or shorten the `travel` from a machine to itself"
+        )
 
 
 class Visit(NamedTuple):

@@ -9,11 +9,11 @@ from typing import Any
 
 from ortools.sat.python import cp_model
 
-from petrisched._support.solvers import sat_solver, until_stopped
-from petrisched.errors import ModelError, SolverError
+from petrisched._support.solvers import sat_solver, solve_sat, until_stopped
+from petrisched.errors import SolverError
 from petrisched.plants import Shop
 from petrisched.scheduling.model.plan import is_proved
-from petrisched.scheduling.model.sequencing import Found, ImpossibleOrderError, Sequencing
+from petrisched.scheduling.model.sequencing import Found, ImpossibleOrderError, NoScheduleError, Sequencing
 from petrisched.scheduling.model.ticks import FINEST, Ticks
 from petrisched.scheduling.model.times import is_before
 from petrisched.scheduling.solvers.constraints.cell import CellFormulation, Margins
@@ -23,16 +23,7 @@ from petrisched.scheduling.solvers.constraints.plain import PlainFormulation
 
 _MANY_TICKS = 2**17
 _CONFLICTS_FOR_HINT = 1000
-
-
-class NoScheduleError(ModelError):
-    """It is proved that the shop has no schedule, or none with the given sequences."""
-
-    def __init__(self) -> None:
-        super().__init__(
-            "the shop has no schedule: in no order of moves do the robots come for every part within its longest stay;"
-            " lengthen the stays, or shorten the `travel` from a machine to itself"
-        )
+_MOST_DOUBTED = 20
 
 
 class ExactModel:
@@ -105,7 +96,7 @@ class ExactModel:
     def _run(
         self, deadline: float, workers: int, seed: int, effort: float | None, stopped: Callable[[], bool]
     ) -> tuple[Any, Any, bool]:
-        solver = solver_for(self.formulation, effort)
+        solver = _solver(self.formulation, effort)
         solver.parameters.num_workers, solver.parameters.random_seed = workers, seed % 2**31
         solver.parameters.max_time_in_seconds = max(deadline - time.monotonic(), 0)
         return solver, *until_stopped(lambda: solver.solve(self.formulation.model), solver.stop_search, stopped)
@@ -125,7 +116,30 @@ class ExactModel:
         return other if is_better else best
 
 
-def solver_for(formulation: Formulation, effort: float | None) -> Any:
+def conflicting_stays(shop: Shop, given: Sequencing, effort: float) -> list[tuple[str, str]] | None:
+    """For orders that have no schedule: a few visits, by part and machine, whose longest stays cannot all be kept.
+
+    It is empty if the orders fail even without any, and None if the effort does not suffice.
+    """
+    cell = CellFormulation(shop, Ticks(shop, FINEST), None, given, is_doubting=True)
+    cell.model.clear_objective()
+    limits = {literal.index: (hold, literal) for hold, literal in cell.limits}
+
+    def core(kept: list[int], seconds: float) -> list[int] | None:
+        cell.model.clear_assumptions()
+        cell.model.add_assumptions([limits[index][1] for index in kept])
+        is_refuted = solve_sat(solver := _solver(cell, None), cell.model, seconds) == cp_model.INFEASIBLE
+        return sorted(solver.sufficient_assumptions_for_infeasibility()) if is_refuted else None
+
+    if (needed := core(list(limits), effort)) is None:
+        return None
+    for index in needed[:_MOST_DOUBTED]:
+        if index in needed and (fewer := core([k for k in needed if k != index], effort / _MOST_DOUBTED)) is not None:
+            needed = fewer
+    return list(dict.fromkeys((limits[index][0].part, limits[index][0].visit.location) for index in needed))
+
+
+def _solver(formulation: Formulation, effort: float | None) -> Any:
     solver = sat_solver()
     if formulation.ticks.horizon > _MANY_TICKS:
         # The presolve of OR-Tools 9.15 adds up a row's coefficients in 32 bits. After an overflow it drops the

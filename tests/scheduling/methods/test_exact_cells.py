@@ -4,11 +4,15 @@ import math
 import random
 
 import pytest
-from cell_twins import FEATURES, best_moves, random_cell
+from cell_twins import FEATURES, best_moves, odd_cell, random_cell
+from ortools.sat.python import cp_model
 from shop_twins import best_value, random_shop
 
 import petrisched as ps
+from petrisched.scheduling.model.sequencing import NoScheduleError
+from petrisched.scheduling.model.timeline import Timeline
 from petrisched.scheduling.solvers.bounds import quick_bound
+from petrisched.scheduling.solvers.cp_sat import ExactModel
 
 
 def proved(shop):
@@ -16,46 +20,6 @@ def proved(shop):
     assert plan.status == "optimal"
     assert not plan.overstays
     return plan
-
-
-def odd_cell(seed, jobs=2, buffers=()):
-    """With zero times, lots, returns to a machine, set-ups within a job, and travel from a place to itself."""
-    rng = random.Random(seed)
-    shop = random_cell(seed, rng.sample(FEATURES, rng.randint(1, 5)), jobs=jobs)
-
-    def step(machines):
-        times = {machine: rng.choice([0, 1, 2, 5]) for machine in machines}
-        slack = [0, 2, math.inf] if "longest stays" in shop.features else [math.inf]
-        return {machine: (time, time + rng.choice(slack)) for machine, time in times.items()}
-
-    def job(lot):
-        route = [step(rng.choices(shop.machines, k=1 + (rng.random() < 0.15))) for _ in range(2)]
-        return ps.Job(route, lot=lot, release=rng.choice([0, 0, 3]), due=rng.randint(2, 14))
-
-    lots = [2, *[1] * (jobs - 2)] if rng.random() < 0.25 else [1] * jobs
-    jobs = {f"J{k}": job(lot) for k, lot in enumerate(lots, 1)}
-    machines = ps.Shop(jobs).machines
-    gone = set(shop.machines) - set(machines)
-
-    def table(rows, draw):
-        if not isinstance(rows, dict):
-            return rows
-        return {
-            a: {b: draw(time) for b, time in row.items() if b not in gone} for a, row in rows.items() if a not in gone
-        }
-
-    travel = table(shop.travel, lambda time: time * rng.choice([1, 1, 3]))
-    if travel and rng.random() < 0.3:
-        travel[machines[0]][machines[0]] = 1
-    return shop.replace(
-        jobs=jobs,
-        buffer=rng.choice(buffers) if buffers and shop.buffer not in ("none", "local") else shop.buffer,
-        swap=rng.random() < 0.5,
-        transport=table(shop.transport, (lambda time: time - 1) if rng.random() < 0.4 else int),
-        travel=travel,
-        setups={m: {a: {b: rng.choice([0, 1, 7]) for b in jobs} for a in jobs} for m in machines if shop.setups},
-        breaks={machine: spans for machine, spans in shop.breaks.items() if machine in machines},
-    )
 
 
 def retimed(shop, time, date):
@@ -92,7 +56,7 @@ def test_odd_cells_get_the_twin_s_optimum(seed):
         # The twin always passes the queues, and so sets a machine up for a part that could have stayed on it.
         assert proved(shop).value <= value + 1e-9
     else:
-        assert proved(shop).value == pytest.approx(value)
+        assert quick_bound(shop) - 1e-9 <= proved(shop).value == pytest.approx(value)
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -123,3 +87,53 @@ def test_unix_time_changes_nothing_but_the_dates(seed):
     near, far = (retimed(shop, lambda time: time / 10, lambda date, at=at: at + date / 10) for at in (10, origin))
     shift = (origin - 10) * (shop.objective == "makespan")
     assert proved(far).value - shift == pytest.approx(proved(near).value, abs=1e-5)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_every_buffer_gives_a_plan_that_meets_the_bound(seed):
+    shop = odd_cell(seed, 3, ("feeder", "feeder", "input:1", "central:2"), FEATURES[:-1])
+    try:
+        plan = proved(shop)
+    except NoScheduleError:
+        assert any(site in row for site, row in shop.travel.items())
+    else:
+        assert quick_bound(shop) <= plan.value + 1e-9
+
+
+@pytest.mark.parametrize(
+    ("given", "makespan"),
+    [
+        (
+            {"jobs": {"A": [("M1", math.pi + 1e-7)], "B": [("M1", math.e)]}, "breaks": {"M1": [(math.pi, 900)]}},
+            903.1415928,
+        ),
+        ({"jobs": {"A": [("M1", math.e, math.e), ("M2", 1)], "B": [("M2", 9 * math.pi)]}}, 9 * math.pi + 1),
+    ],
+)
+def test_a_near_miss_is_not_taken_for_a_fit(given, makespan):
+    plan = ps.schedule(ps.Shop(**given), "cp-sat", workers=1)
+    assert plan.lower_bound - 1e-9 <= plan.makespan == pytest.approx(makespan)
+
+
+def test_a_shop_without_a_schedule_is_told_so():
+    shop = ps.Shop({"A": [("M1", 1, 2)]}, transport=1, travel={"M1": {"M1": 3}})
+    with pytest.raises(ps.ModelError, match="the shop has no schedule: .* `travel` from a machine to itself"):
+        ps.schedule(shop, "cp-sat")
+    assert proved(shop.replace(robots=2)).makespan == 3
+
+
+def test_a_large_cell_is_refused():
+    with pytest.raises(ps.LimitError, match="limit for a real cell is 50,000; use the method search"):
+        ps.schedule(ps.Shop({"A": ps.Job([("M1", 1), ("M2", 1)], lot=200)}, transport=1, travel=1), "cp-sat")
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_hint_is_a_solution(seed):
+    shop = Timeline(odd_cell(seed, features=FEATURES[:-1])).shop
+    known = ExactModel(shop).solve(math.inf, 1, 0).sequencing
+    model = ExactModel(shop)
+    model.hint(known)
+    solver = cp_model.CpSolver()
+    solver.parameters.num_workers, solver.parameters.fix_variables_to_their_hinted_value = 1, True
+    assert solver.solve(model.formulation.model) == cp_model.OPTIMAL
+    assert model.formulation.sequencing(solver).value == known.value
