@@ -22,7 +22,9 @@ from petrisched.errors import ModelError, PetrischedError
 if TYPE_CHECKING:
     from petrisched.scheduling import Disruption
 
-PlanFile = Annotated[Path, typer.Argument(metavar="PLAN", help="A plan that `schedule` or `reschedule` wrote.")]
+PlanFile = Annotated[
+    Path, typer.Argument(metavar="PLAN", help="A plan or a cycle that `schedule` or `reschedule` wrote.")
+]
 Layout = Annotated[
     str, typer.Argument(metavar="PLAN|SHOP", help="A plan in JSON, or a shop as for `schedule` (a Python file is run).")
 ]
@@ -224,7 +226,9 @@ def run(
         known = [*events_of(whole_plan), *news]
         simulated = ps.SimulatedCell(whole_plan.shop, delay=delay, faults=_faults(faults), events=known, seed=seed)
     with working_on(signals or plan):
-        wiring = None if modbus is None else _open_signals(signals, shop_with_new_jobs(simulated), time_unit)
+        # Local queues have slots by the size of one lot, as `signals` and `serve-cell` count them.
+        one_lot = shop_with_new_jobs(ps.SimulatedCell(supervisor.plan.shop, events=known))
+        wiring = None if modbus is None else _open_signals(signals, one_lot, time_unit)
     with working_on(plan):
         if wiring and machine_timeout is not None:
             wiring = replace(wiring, machine_timeout=duration(machine_timeout, "--machine-timeout"))

@@ -20,10 +20,10 @@ from petrisched.execution.history import History
 from petrisched.execution.journal import Journal, plan_to_record
 from petrisched.execution.replanning import Events, Replacement, Replanner, events_of
 from petrisched.execution.simulated.cell import SimulatedCell
-from petrisched.execution.supervisor.building import supervise_plan
+from petrisched.execution.supervisor.building import supervise_by_timetable, supervise_plan
 from petrisched.execution.supervisor.lots import repeated
 from petrisched.execution.supervisor.net import Supervisor
-from petrisched.scheduling import Move, Operation, Overstay, Plan, completions, move_data, overstays
+from petrisched.scheduling import CyclicPlan, Move, Operation, Overstay, Plan, completions, move_data, overstays
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -155,7 +155,7 @@ def _utilization(record: Plan | Run) -> float | None:
 
 
 def run(
-    plan: Plan | Supervisor,
+    plan: Plan | CyclicPlan | Supervisor,
     cell: Cell | None = None,
     *,
     lots: int = 1,
@@ -175,7 +175,7 @@ def run(
     Parameters
     ----------
     plan
-        A plan, or its supervisor.
+        A plan, or its supervisor. A cycle begins and ends with an empty cell, and its lots overlap in between.
     cell
         By default a `SimulatedCell` without delays.
     lots
@@ -208,16 +208,18 @@ def run(
     supervisor = plan if isinstance(plan, Supervisor) else supervise_plan(plan)
     lots = whole(lots, "the number of lots", 1)
     planned = repeated(supervisor.plan, lots)
+    is_cycle = isinstance(supervisor.plan, CyclicPlan)
+    once = planned if isinstance(supervisor.plan, CyclicPlan) else supervisor.plan
     replanner = Replanner(planned, events, method=method, time_limit=time_limit, iterations=iterations, seed=seed)
     cell = SimulatedCell(planned.shop, events=[*events_of(planned), *replanner.waiting]) if cell is None else cell
     if not isinstance(cell, Cell):
         raise ModelError(f"run takes a plan and then a Cell, not a {type(cell).__name__}")
-    check_cell(supervisor.plan, cell)
-    digest = hashlib.sha256(json.dumps(plan_to_record(supervisor.plan)).encode()).hexdigest()
+    check_cell(once, cell)
+    digest = hashlib.sha256(json.dumps(plan_to_record(once)).encode()).hexdigest()
     setting = {"plan": digest, "lots": lots, "robot": supervisor.robot, "time_unit": cell.time_unit}
     with ExitStack() as stack:
         history, book = (
-            History(supervisor.plan.shop),
+            History(once.shop),
             None if journal is None else stack.enter_context(closing(Journal(journal))),
         )
         executor = Executor(cell, history, replanner, book)
@@ -225,6 +227,8 @@ def run(
             executor.began, executor.origin, executor.watch.first = _recall(book, setting, history, replanner)
         if replanner.replacements:
             executor.take_over(supervise_plan(replanner.plan, supervisor.robot))
+        elif is_cycle:
+            executor.take_over(supervise_by_timetable(planned, supervisor.robot))
         else:
             executor.take_over(supervisor, lots)
         executor.run(setting, is_new=not (book and book.records))

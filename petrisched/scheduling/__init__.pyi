@@ -4,6 +4,7 @@ from .checking.verification import verify as verify
 from .cyclic.cycle import Cycle as Cycle
 from .cyclic.cycle import Precedence as Precedence
 from .cyclic.cycle import Rotation as Rotation
+from .cyclic.cycle import swap_rings as swap_rings
 from .cyclic.plan import CriticalStep as CriticalStep
 from .cyclic.plan import CyclicPlan as CyclicPlan
 from .cyclic.plan import cycle_of as cycle_of

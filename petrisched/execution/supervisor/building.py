@@ -5,16 +5,18 @@ From Fahmy, "A hierarchical control system for scheduling and supervising flexib
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 from petrisched._support.machine import collector_paused
 from petrisched._support.text import clock, listing, unknown
 from petrisched.errors import ModelError
 from petrisched.execution.cell import NO_ROBOT
 from petrisched.execution.supervisor.net import Label, Leg, Supervisor
-from petrisched.execution.supervisor.orders import Handover, Orders, orders_of
+from petrisched.execution.supervisor.orders import Handover, Orders, events_in, orders_of, orders_of_cycle
 from petrisched.execution.supervisor.proof import Link, prove_live
 from petrisched.net import ArcKind, Deterministic, Place, Role, Transition, add_arc_unchecked, add_place_unchecked
 from petrisched.plants import OUT, setup_time
-from petrisched.scheduling import Event, Plan, move_name, sequencing_of, total
+from petrisched.scheduling import CyclicPlan, Event, Plan, cycle_of, move_name, sequencing_of, total
 
 ROBOT_MODES = ("planned", "free")
 _NOT_FREE = {
@@ -24,13 +26,13 @@ _NOT_FREE = {
 }
 
 
-def supervise_plan(plan: Plan, robot: str | None = None) -> Supervisor:
+def supervise_plan(plan: Plan | CyclicPlan, robot: str | None = None) -> Supervisor:
     """Builds the net that runs a plan lot after lot, and cannot deadlock whatever the real times are.
 
     Parameters
     ----------
     plan
-        A plan or a repair.
+        A plan, a repair, or a cycle. That of a cycle is marked for the steady state, with several lots in the cell.
     robot
         "planned" keeps the plan's order of moves, and "free" serves any part that can move. By default it is
         "planned" if the shop has a robot; otherwise the net has none.
@@ -44,7 +46,7 @@ def supervise_plan(plan: Plan, robot: str | None = None) -> Supervisor:
     ------
     ModelError
         If one robot is asked for and the plan has a swap, or a free one and the shop has empty travel, several robots
-        or longest stays.
+        or longest stays, or the plan is a cycle.
 
     Examples
     --------
@@ -59,18 +61,29 @@ def supervise_plan(plan: Plan, robot: str | None = None) -> Supervisor:
 
     Murata, "Petri nets: properties, analysis and applications".
     """
-    if not isinstance(plan, Plan):
+    if not isinstance(plan, Plan | CyclicPlan):
         raise ModelError(f"supervise_plan takes a Plan, not a {type(plan).__name__}; `schedule` makes one")
     if robot is not None and robot not in ROBOT_MODES:
         raise ModelError(unknown("robot mode", robot, ROBOT_MODES))
     for feature in plan.shop.features if robot == "free" else ():
         if feature in _NOT_FREE:
             raise ModelError(f"a robot cannot be free with {feature}: {_NOT_FREE[feature]}; use the planned order")
-    if robot and plan.shop.robots == 1:
-        refuse_swaps(plan, "a robot with one gripper")
+    if robot == "free" and isinstance(plan, CyclicPlan):
+        raise ModelError("a robot cannot be free in a cycle: its order is what gives the cycle time")
+    if robot and plan.shop.robots == 1 and plan.shop.allows_swaps:
+        lots = plan.unrolled(max(cycle_of(plan).rounds.values()) + 2) if isinstance(plan, CyclicPlan) else plan
+        refuse_swaps(lots, "a robot with one gripper")
     robot = robot or ("planned" if plan.shop.has_robot else None)
     with collector_paused():
-        return _Builder(plan, robot, orders_of(plan, bool(robot))).build()
+        orders = orders_of_cycle(plan, bool(robot)) if isinstance(plan, CyclicPlan) else orders_of(plan, bool(robot))
+        return _Builder(plan, robot, orders).build()
+
+
+def supervise_by_timetable(plan: Plan, robot: str | None) -> Supervisor:
+    """For the lots of a cycle, which would run ahead while the cell fills: no move starts before its planned time."""
+    with collector_paused():
+        floors = {event: move.start for event, move in zip(events_in(plan), plan.moves, strict=True)}
+        return _Builder(plan, robot, replace(orders_of(plan, bool(robot)), floors=floors)).build()
 
 
 def refuse_swaps(plan: Plan, mover: str) -> None:
@@ -83,10 +96,11 @@ def refuse_swaps(plan: Plan, mover: str) -> None:
 
 
 class _Builder:
-    def __init__(self, plan: Plan, robot: str | None, orders: Orders) -> None:
+    def __init__(self, plan: Plan | CyclicPlan, robot: str | None, orders: Orders) -> None:
         self.orders, self.sequencing, self.shop = orders, orders.sequencing, plan.shop
         self.net = Supervisor(f"supervisor of {plan.shop.name}")
         self.net.plan, self.net.robot, self.net.labels, self.net._stays = plan, robot, {}, {}
+        self.net._period = plan.cycle_time if isinstance(plan, CyclicPlan) else None
         self.legs = {event: self.leg(event) for event in orders.events}
         self.begins: dict[Event, Transition] = {}
         self.arrives: dict[Event, Transition] = {}
@@ -121,7 +135,7 @@ class _Builder:
         leg, step, ring = self.legs[event], _step(event), self.orders.swaps[event]
         leaves, is_carried = leg.destination == OUT, event in self.orders.carriers
         if event not in self.begins:
-            release = max(self.shop.job_of(part).release for part, _ in ring)
+            release = max(self.orders.floors.get(member, 0) for member in ring)
             name = " & ".join(move_name(self.sequencing, member) for member in ring)
             label = Label("home", tuple(self.legs[member] for member in ring), release)
             self.begins |= dict.fromkeys(ring, self.transition(name, label, leaves and not is_carried))

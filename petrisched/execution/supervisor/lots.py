@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from petrisched.errors import ModelError
 from petrisched.plants import OUT, Job, Shop, storage_of
-from petrisched.scheduling import Event, Plan, Repair, Sequencing, Slot, conditions_of, sequencing_of
+from petrisched.scheduling import CyclicPlan, Event, Plan, Repair, Sequencing, Slot, conditions_of, sequencing_of
 
 
 def repeatable(plan: Plan) -> Sequencing:
@@ -44,8 +44,10 @@ def multiplied(shop: Shop, lots: int) -> tuple[Shop, list[dict[str, str]]]:
     return whole, [{part: next(ahead[job]) for part, job in shop.parts.items()} for _ in range(lots)]
 
 
-def repeated(plan: Plan, lots: int) -> Plan:
-    """Every machine, slot and robot serves one lot after the other, each in the plan's order."""
+def repeated(plan: Plan | CyclicPlan, lots: int) -> Plan:
+    """Unless it is a cycle, every machine, slot and robot serves one lot after the other, each in the plan's order."""
+    if isinstance(plan, CyclicPlan):
+        return plan.unrolled(lots)
     if lots == 1:
         return plan
     if isinstance(plan, Repair):

@@ -12,7 +12,7 @@ from petrisched.net import Net
 from petrisched.scheduling import tidy
 
 if TYPE_CHECKING:
-    from petrisched.scheduling import Plan
+    from petrisched.scheduling import CyclicPlan, Plan
 
 _MOST_MOVES_INLINE = 120
 
@@ -62,7 +62,7 @@ class Supervisor(Net):
 
     Attributes
     ----------
-    plan : Plan
+    plan : Plan or CyclicPlan
         What it was built from.
     robot : str or None
         "planned", "free", or None if there is no robot.
@@ -70,9 +70,11 @@ class Supervisor(Net):
         By transition, its `condition`, the moves that it commands or waits for (`legs`), and its `timer`.
     """
 
-    plan: Plan
+    plan: Plan | CyclicPlan
     robot: str | None
     labels: dict[str, Label]
+    _period: float | None
+    """That of a cyclic plan, whose timetable the moves keep."""
     _links: list[Link]
     _stays: dict[Link, float]
     """Each longest stay as an arc back in time, with the most time between the two moves' starts."""
@@ -89,7 +91,10 @@ class Supervisor(Net):
         if self.robot == "free" and load > time:
             return tidy(load), ("robot",)
         steps = ((link.place or link.source, link.target) for link in circuit if link.target in self.labels)
-        return tidy(time), tuple(name for step in steps for name in step)
+        names = tuple(name for step in steps for name in step)
+        if self._period is not None:
+            return self._period, names if time >= self._period * (1 - 1e-9) else ()
+        return tidy(time), names
 
     @property
     def cycle_time(self) -> float:
@@ -101,6 +106,7 @@ class Supervisor(Net):
         """The places and transitions, in turn, that set the cycle time; only `robot` for a free robot's load.
 
         It passes a longest stay backwards, from the move that ends it through its place to the move that begins it.
+        It is empty if a cyclic plan's timetable is slower than any circuit.
         """
         return self._critical[1]
 
@@ -146,9 +152,12 @@ class Supervisor(Net):
         ]
         rows = [
             ("robot", {"planned": "in the planned order", "free": "free", None: "none"}[self.robot]),
-            ("one lot, as planned", clock(self.plan.makespan)),
+            ("one lot, as planned", clock(max((move.end for move in self.plan.moves), default=0))),
             ("cycle time", "at least " * (self.robot == "free") + clock(self.cycle_time)),
-            ("critical circuit", listing(moves, 12) or "the robot's load"),
+            (
+                "critical circuit",
+                listing(moves, 12) or ("the plan's timetable" if self._period else "the robot's load"),
+            ),
         ]
         size = f"{counted(len(self.places), 'place')}, {counted(len(self.transitions), 'transition')}"
         return f"{self.name}: {size}\n{table(rows)}\n\nLive and reversible: {self.proof}."

@@ -9,8 +9,18 @@ from itertools import count, pairwise
 from typing import NamedTuple
 
 from petrisched.execution.supervisor.lots import repeatable
-from petrisched.plants import is_buffer, stays_of
-from petrisched.scheduling import Event, Plan, Sequencing, Slot, sequencing_of, slot_name
+from petrisched.plants import OUT, is_buffer, stays_of
+from petrisched.scheduling import (
+    CyclicPlan,
+    Event,
+    Plan,
+    Sequencing,
+    Slot,
+    cycle_of,
+    sequencing_of,
+    slot_name,
+    swap_rings,
+)
 
 
 class Handover(NamedTuple):
@@ -30,7 +40,8 @@ class Orders:
     stations, robots: the handovers of machines and slots, and from each robot's move to its next.
     carriers: the robot of each event that has one.
     longest: the longest stays, by the event that begins them.
-    lead: in a cycle, how many lots each event is ahead at the initial marking.
+    floors: the dates before which events may not start.
+    rounds: in a cycle, by how many lots each event is behind the first.
     """
 
     sequencing: Sequencing
@@ -40,14 +51,11 @@ class Orders:
     robots: list[Handover]
     carriers: Mapping[Event, int]
     longest: Mapping[Event, float]
-    lead: Mapping[Event, int] = field(default_factory=dict)
+    floors: Mapping[Event, float]
+    rounds: Mapping[Event, int] = field(default_factory=dict)
 
     def tokens(self, earlier: Event, later: Event, lots: int = 0) -> int:
-        return lots + self.lead.get(earlier, 0) - self.lead.get(later, 0)
-
-
-def robot_name(robots: int, number: int) -> str:
-    return "robot" if robots == 1 else f"robot {number}"
+        return lots + self.rounds.get(later, 0) - self.rounds.get(earlier, 0)
 
 
 def events_in(plan: Plan) -> list[Event]:
@@ -64,15 +72,44 @@ def orders_of(plan: Plan, has_robot: bool) -> Orders:
         events = list(sequencing_of(plan).starts) if shop.allows_swaps else events_in(plan)
     else:
         events = events_in(plan) if has_robot else list(sequencing.starts)
-    tours = sequencing.tours if shop.has_robot else {1: events} if has_robot else {}
-    robots = [
-        Handover(robot_name(shop.robots, number), earlier, later, int(later == tour[0]))
+    robots, carriers = _robots(sequencing, events if has_robot else [], {})
+    floors, stations = {event: shop.job_of(event[0]).release for event in events}, list(_stations(sequencing))
+    return Orders(sequencing, events, sequencing.swap_groups(), stations, robots, carriers, longest_stays(plan), floors)
+
+
+def orders_of_cycle(plan: CyclicPlan, has_robot: bool) -> Orders:
+    """Those of the steady state, in which a machine or a robot may serve an older lot after a newer one."""
+    cycle = cycle_of(plan)
+    once, rounds = cycle.once, cycle.rounds
+    waits = [wait for wait in cycle.precedences if wait.kind in ("handover", "feeder")]
+    stations = [Handover(wait.resource, wait.earlier, wait.later, wait.lots) for wait in waits]
+    for part, k in cycle.order:
+        # A stay in an unlimited buffer gets as many slots as there can be lots in it, so that the net is bounded.
+        if (location := once.visit((part, k)).location) != OUT and cycle.slots(location) == math.inf:
+            stations.append(Handover(location, (part, k + 1), (part, k), 1 + rounds[part, k + 1] - rounds[part, k]))
+    swaps = swap_rings(plan.shop, cycle.order, [wait for wait in waits if not cycle.tokens(wait)])
+    robots, carriers = _robots(once, list(cycle.order) if has_robot else [], rounds)
+    longest = {event: limit for event in cycle.order if (limit := once.visit(event).longest) < math.inf}
+    return Orders(once, cycle.in_a_lot, swaps, stations, robots, carriers, longest, {}, rounds)
+
+
+def _robots(
+    sequencing: Sequencing, carried: list[Event], rounds: Mapping[Event, int]
+) -> tuple[list[Handover], dict[Event, int]]:
+    """If the shop has no robot, one gets the `carried` events, if there are any."""
+    shop = sequencing.shop
+    tours = sequencing.tours if shop.has_robot else {1: carried}
+    handovers = [
+        Handover(
+            "robot" if shop.robots == 1 else f"robot {number}",
+            earlier,
+            later,
+            (later == tour[0]) + rounds.get(earlier, 0) - rounds.get(later, 0),
+        )
         for number, tour in sorted(tours.items())
         for earlier, later in pairwise(tour + tour[:1])
     ]
-    carriers = {event: number for number, tour in tours.items() for event in tour}
-    stations = list(_stations(sequencing))
-    return Orders(sequencing, events, sequencing.swap_groups(), stations, robots, carriers, longest_stays(plan))
+    return handovers, {event: number for number, tour in tours.items() for event in tour}
 
 
 def _stations(sequencing: Sequencing) -> Iterator[Handover]:

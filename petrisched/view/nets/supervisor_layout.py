@@ -42,14 +42,17 @@ class _Sheet:
             self.sides[arc.transition, arc.kind].append(net[arc.place])
 
     def drawn(self) -> str:
-        rows: dict[str, list[Transition]] = {part: [] for part in self.net.plan.shop.parts}
+        steps: dict[str, list[tuple[int, int]]] = {part: [] for part in self.net.plan.shop.parts}
         between: dict[float, list[Transition]] = defaultdict(list)
-        for name, label in self.net.labels.items():
+        for k, (name, label) in enumerate(self.net.labels.items()):
             if label.prepares:
                 between[label.legs[0].robot if label.condition == "travelled" else math.inf].append(self.net[name])
             for leg in () if label.prepares else label.legs:
-                rows[leg.part].append(self.net[name])
-        for number, row in enumerate(filter(None, [*rows.values(), *map(between.get, sorted(between))])):
+                steps[leg.part].append((leg.number, k))
+        # In a cycle, a swap may join an early move of one part and a late move of another.
+        transitions = self.net.transitions
+        rows = [[transitions[k] for _, k in sorted(own)] for own in steps.values()]
+        for number, row in enumerate(filter(None, [*rows, *map(between.get, sorted(between))])):
             self.add_row(row, -number * _ROW)
         return self.graph.source
 
