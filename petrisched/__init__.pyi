@@ -130,6 +130,7 @@ from .scheduling import BufferSizing as BufferSizing
 from .scheduling import Cancellation as Cancellation
 from .scheduling import CircularBlock as CircularBlock
 from .scheduling import CriticalStep as CriticalStep
+from .scheduling import CycleTime as CycleTime
 from .scheduling import CyclicPlan as CyclicPlan
 from .scheduling import Firing as Firing
 from .scheduling import FiringSchedule as FiringSchedule
@@ -144,11 +145,13 @@ from .scheduling import SchedulingMethod as SchedulingMethod
 from .scheduling import TimeChange as TimeChange
 from .scheduling import UrgentJob as UrgentJob
 from .scheduling import Verdict as Verdict
+from .scheduling import cycle_time as cycle_time
 from .scheduling import least_buffer as least_buffer
 from .scheduling import reschedule as reschedule
 from .scheduling import schedule as schedule
 from .scheduling import sequences_to_net as sequences_to_net
 from .scheduling import verify as verify
+from .scheduling import verify_cycle as verify_cycle
 from .scheduling import verify_firings as verify_firings
 from .simulation import Estimate as Estimate
 from .simulation import FlowTimes as FlowTimes

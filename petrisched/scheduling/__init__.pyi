@@ -5,6 +5,8 @@ from .cyclic.cycle import Cycle as Cycle
 from .cyclic.cycle import Precedence as Precedence
 from .cyclic.cycle import Rotation as Rotation
 from .cyclic.cycle import swap_rings as swap_rings
+from .cyclic.marked_graphs import CycleTime as CycleTime
+from .cyclic.marked_graphs import cycle_time as cycle_time
 from .cyclic.plan import CriticalStep as CriticalStep
 from .cyclic.plan import CyclicPlan as CyclicPlan
 from .cyclic.plan import cycle_of as cycle_of
@@ -12,6 +14,7 @@ from .cyclic.ratio import TimedArc as TimedArc
 from .cyclic.ratio import fraction as fraction
 from .cyclic.ratio import max_cycle_ratio as max_cycle_ratio
 from .cyclic.unrolling import with_lots as with_lots
+from .cyclic.verification import verify_cycle as verify_cycle
 from .methods.base import SchedulingMethod as SchedulingMethod
 from .model.between_moves import Overstay as Overstay
 from .model.between_moves import changeovers as changeovers

@@ -1,6 +1,7 @@
 from .charts.curves import plot_study as plot_study
 from .charts.curves import plot_trajectory as plot_trajectory
 from .charts.curves import plot_uncontrolled as plot_uncontrolled
+from .charts.cycle_chart import plot_cycle as plot_cycle
 from .charts.disruption_chart import plot_disruptions as plot_disruptions
 from .charts.gantt import plot_gantt as plot_gantt
 from .charts.measure_charts import plot_passage as plot_passage

@@ -19,20 +19,21 @@ from petrisched.formats.shared.sheets import read_sheet
 from petrisched.formats.shared.text import decode, naming, read_bytes
 from petrisched.formats.shared.workbooks import is_workbook
 from petrisched.plants import BUFFER, GRIPPER, IN, OUT, Shop
-from petrisched.scheduling import Disruption, Plan, Repair, Verdict, read_moves, verify
+from petrisched.scheduling import CyclicPlan, Disruption, Plan, Repair, Verdict, read_moves, verify, verify_cycle
 
 FORMAT_VERSION = 1
 REPAIR_VERSION = 2
 """A repair has events, without which an older reader would misjudge its moves. Other plans keep version 1."""
 CELL_VERSION = 3
-"""A plan or a repair whose shop has the features of a real cell."""
+"""A plan or a repair whose shop has the features of a real cell; or a cycle, which has `"cyclic": true`."""
 _FORMS = ("moves", "operations", "sequences")
 _NAMES = {"job": ("part",), "machine": ("resource",), "from": (), "to": ()}
 _OTHERS = {"start": ("start time",), "end": ("end time", "finish"), "robot": (), "step": (), "finished": ()}
+_CYCLE = {"cycle_time": ("cycle time",), "order": ()}
 
 
-def save_plan(plan: Plan, path: PathLike) -> None:
-    """Writes a plan or a repair to a file.
+def save_plan(plan: Plan | CyclicPlan, path: PathLike) -> None:
+    """Writes a plan, a repair or a cycle to a file.
 
     Parameters
     ----------
@@ -44,11 +45,12 @@ def save_plan(plan: Plan, path: PathLike) -> None:
     if Path(path).suffix.lower() == ".csv":
         write_csv(path, list(_rows(plan)))
     else:
-        version = CELL_VERSION if is_cell(plan.shop) else REPAIR_VERSION if isinstance(plan, Repair) else FORMAT_VERSION
+        is_new = is_cell(plan.shop) or isinstance(plan, CyclicPlan)
+        version = CELL_VERSION if is_new else REPAIR_VERSION if isinstance(plan, Repair) else FORMAT_VERSION
         write_document(path, "plan", version, _plan_to_data(plan), indent=1)
 
 
-def _plan_to_data(plan: Plan) -> dict[str, Any]:
+def _plan_to_data(plan: Plan | CyclicPlan) -> dict[str, Any]:
     data = {"shop": shop_to_data(plan.shop), **plan.to_dict()}
     if isinstance(plan, Repair):
         data |= {"events": list(map(event_to_data, plan.events)), "before": plan.before and _plan_to_data(plan.before)}
@@ -63,10 +65,13 @@ def _events_of(document: Mapping[str, Any]) -> Iterator[Disruption]:
             raise ModelError(f"event {number}: {error}") from None
 
 
-def _plan_from_data(data: Mapping[str, Any]) -> Plan:
+def _plan_from_data(data: Mapping[str, Any]) -> Any:
     bound, seconds = (finite(data.get(key, 0), key) for key in ("lower_bound", "seconds"))
     method, notes = str(data.get("method", "given")), tuple(map(str, data.get("notes", ())))
     given = shop_from_data(data["shop"]), read_moves(data["moves"]), bound, method, seconds, notes
+    if data.get("cyclic"):
+        order, period = tuple(whole(k, "order") for k in data.get("order", ())), data["cycle_time"]
+        return CyclicPlan(*given[:2], period, *given[2:], interrupted=bool(data.get("interrupted")), order=order)
     if "events" not in data:
         return Plan(*given, interrupted=bool(data.get("interrupted")))
     return Repair(
@@ -81,17 +86,20 @@ def _plan_from_data(data: Mapping[str, Any]) -> Plan:
     )
 
 
-def _rows(plan: Plan) -> Iterator[dict[str, Any]]:
+def _rows(plan: Plan | CyclicPlan) -> Iterator[dict[str, Any]]:
     operations = iter(plan.operations)
-    for move in plan.to_dict()["moves"]:
+    for number, move in enumerate(plan.to_dict()["moves"]):
         op = next(operations) if plan.shop.is_machine(move["to"]) else None
         robot = move.pop("robot", None)
         move |= {"robot": robot} if plan.shop.robots > 1 else {}
-        yield {**move, "step": op and op.step, "finished": op and op.end, "format_version": FORMAT_VERSION}
+        move |= {"step": op and op.step, "finished": op and op.end}
+        if isinstance(plan, CyclicPlan):
+            move |= {"cycle_time": plan.cycle_time, "order": plan.order.index(number) + 1}
+        yield {**move, "format_version": FORMAT_VERSION}
 
 
-def load_plan(path: PathLike) -> Plan:
-    """Reads a plan or a repair, and replays it.
+def load_plan(path: PathLike) -> Any:
+    """Reads a plan, a repair or a cycle, and replays it.
 
     Parameters
     ----------
@@ -100,7 +108,7 @@ def load_plan(path: PathLike) -> Plan:
 
     Returns
     -------
-    Plan
+    Plan or CyclicPlan
         A `Repair` if the file has events. The bound, deviation and efficiency are taken as the file has them.
 
     Raises
@@ -118,7 +126,8 @@ def verify_file(path: PathLike, shop: Shop | None = None, changes: Mapping[str, 
     Parameters
     ----------
     path
-        A plan; JSON with moves, operations or sequences; or a sheet of moves or operations.
+        A plan; JSON with moves, operations or sequences; or a sheet of moves or operations. Moves with a
+        `cycle_time` are checked as by `verify_cycle`.
     shop
         Takes the place of the file's own, and is needed if it has none.
     changes
@@ -137,6 +146,9 @@ def verify_file(path: PathLike, shop: Shop | None = None, changes: Mapping[str, 
                 raise ModelError(f"no schedule here: expected one of {', '.join(_FORMS)}")
             if shop is None and "shop" in document:
                 shop = shop_from_data(document["shop"])
+            if document.get("cyclic") or "cycle_time" in document:
+                cycle = document["moves"], document["cycle_time"], document.get("order", ())
+                return verify_cycle(_changed(shop, changes), *cycle)
             if "events" in document:
                 forms |= {"events": list(_events_of(document)), **{k: document.get(k, 0) for k in ("now", "past")}}
             return verify(_changed(shop, changes), **forms)
@@ -145,7 +157,9 @@ def verify_file(path: PathLike, shop: Shop | None = None, changes: Mapping[str, 
 
 
 def _verify_sheet(data: bytes, file: Path, shop: Shop | None, changes: Mapping[str, Any] | None) -> Verdict:
-    rows = read_sheet(data, file, _NAMES | _OTHERS, {"job", "from", "to", "start", "end"}, {"job", "machine", "start"})
+    rows = read_sheet(
+        data, file, _NAMES | _OTHERS | _CYCLE, {"job", "from", "to", "start", "end"}, {"job", "machine", "start"}
+    )
     if not rows:
         if not is_workbook(data):
             refuse_other_kind(decode(data, file), "plan")
@@ -156,6 +170,12 @@ def _verify_sheet(data: bytes, file: Path, shop: Shop | None, changes: Mapping[s
         # Spreadsheets capitalise what is typed.
         if (location := str(entry.get(key))).lower() in (IN, OUT, BUFFER, GRIPPER) and location not in shop.machines:
             entry[key] = location.lower()
+    if periods := {row["cycle_time"] for row in listed if "cycle_time" in row}:
+        if len(periods) > 1:
+            raise ModelError("the column cycle_time has several values, and a cycle has one")
+        places = [row["order"] for row in listed if "order" in row]
+        order = sorted(range(len(places)), key=places.__getitem__) if len(places) == len(listed) else ()
+        return verify_cycle(shop, listed, periods.pop(), order)  # type: ignore[arg-type]
     form: dict[str, Any] = {"moves" if any("to" in row for row in listed) else "operations": listed}
     return verify(shop, **form)
 

@@ -154,7 +154,7 @@ class Cycle:
                 turns = {}
                 while event in ahead:
                     following, turns[event] = ahead.pop(event)
-                    event = following  # noqa: PLW2901
+                    event = following
                 found += [Rotation(location, tuple(turns), tuple(turns.values()))] * bool(turns)
         for number, tour in sorted(self.once.tours.items()):
             found.append(Rotation(self.robot_name(number), tuple(tour), tuple(lots for *_, lots in self._round(tour))))

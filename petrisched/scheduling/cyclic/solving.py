@@ -8,8 +8,10 @@ from fractions import Fraction
 
 from petrisched._support.text import counted, unknown
 from petrisched.errors import LimitError, ModelError, SolverError
+from petrisched.net import Net
 from petrisched.plants import Shop, times_of
 from petrisched.scheduling.cyclic.cycle import Cycle, Timing
+from petrisched.scheduling.cyclic.marked_graphs import CycleTime, cycle_time
 from petrisched.scheduling.cyclic.plan import PROVED, CyclicPlan, refuse_breaks
 from petrisched.scheduling.cyclic.ratio import fraction, plain
 from petrisched.scheduling.cyclic.solvers.bounds import load_bound
@@ -22,7 +24,7 @@ from petrisched.scheduling.model.times import tidy
 from petrisched.scheduling.solvers.budget import Budget, refuse_iterations
 
 METHODS = ("search", "cp-sat")
-MAX_PARTS, MAX_OPERATIONS = 200, 1000
+MAX_PARTS, MAX_OPERATIONS = 100, 1000
 MAX_PAIRS = 12_000
 """Of turns on a machine, buffer or robot, in the exact model."""
 _FIRST_STEPS = 12
@@ -32,8 +34,14 @@ _NO_DATES = "A cycle has no dates, so the releases and due dates play no part."
 
 
 def schedule_cycle(
-    shop: Shop, method: str, time_limit: float | None, iterations: int | None, workers: int | None, seed: int
-) -> CyclicPlan:
+    shop: Shop | Net, method: str, time_limit: float | None, iterations: int | None, workers: int | None, seed: int
+) -> CyclicPlan | CycleTime:
+    if isinstance(shop, Net):
+        return cycle_time(shop)
+    if not isinstance(shop, Shop):
+        raise ModelError(
+            f"a cycle is that of a shop or of a timed marked graph, not of a {type(shop).__name__.lower()}"
+        )
     if method not in METHODS:
         raise ModelError(f"for a cycle, {unknown('method', method, METHODS)}")
     if method != "search":

@@ -18,6 +18,7 @@ from petrisched._support.text import clock, listing, table
 from petrisched.errors import ModelError, SolverError
 from petrisched.plants import Shop
 from petrisched.scheduling.checking.replay import Violation, first_violation, rounding_in
+from petrisched.scheduling.cyclic.plan import CyclicPlan
 from petrisched.scheduling.model.moves import Move, Operation, read_moves
 from petrisched.scheduling.model.plan import Plan
 from petrisched.scheduling.model.sequencing import Found, Sequencing
@@ -201,6 +202,8 @@ def reschedule(
 
     Subramaniam and Raheja, "mAOR: a heuristic-based reactive repair mechanism for job shop schedules".
     """
+    if isinstance(plan, CyclicPlan):
+        raise ModelError("a cycle never ends, so it cannot be repaired; unroll it first, as in `plan.unrolled(10)`")
     if not isinstance(plan, Plan):
         raise ModelError(f"reschedule takes a Plan, not a {type(plan).__name__}; `schedule` makes one")
     repairer = REPAIR_METHODS[method]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from itertools import pairwise
 from textwrap import fill
 from typing import Any
@@ -63,8 +63,7 @@ def _tinted(colour: Any, tint: float) -> tuple[float, ...]:
 
 def plot_gantt(plan: Plan, path: PathLike | None) -> Figure:
     shop, before = plan.shop, plan.before if isinstance(plan, Repair) else None
-    palette = [colormaps[name](k) for name, ks in (("tab10", range(10)), ("tab20b", range(1, 20, 2))) for k in ks]
-    colours = {part: palette[k % len(palette)] for k, part in enumerate(shop.parts)}
+    colours = colours_of(shop.parts)
     shown = [before, plan] if before else [plan]
     charts, columns = [lanes_and_bars(each) for each in shown], _columns(shown)
     lengths = [end - start for start, end in columns]
@@ -78,7 +77,7 @@ def plot_gantt(plan: Plan, path: PathLike | None) -> Figure:
         for axes, (start, end) in zip(row, columns, strict=True):
             inside = (bar for bar in bars if bar.start <= end and bar.end >= start)
             cut = [bar._replace(start=max(bar.start, start), end=min(bar.end, end)) for bar in inside]
-            keys |= _draw(axes, lanes, cut, colours, scale) | _mark_limits(axes, each, lanes, start, end)
+            keys |= draw_bars(axes, lanes, cut, colours, scale) | _mark_limits(axes, each, lanes, start, end)
             if isinstance(each, Repair):
                 keys |= _mark_events(axes, each, lanes)
             axes.set(ylim=(len(lanes) - 0.4, -0.6), axisbelow=True)
@@ -92,16 +91,30 @@ def plot_gantt(plan: Plan, path: PathLike | None) -> Figure:
         )
     for axes in panels[-1]:
         axes.set_xlabel("time")
-    legend, labels = list(keys.values()), list(keys)
-    if len(colours) <= _MOST_IN_THE_LEGEND:
-        dropped = plan.cancelled if isinstance(plan, Repair) else ()
-        legend += [Patch(fc=_tinted(colour, 0.25)) for colour in colours.values()]
-        labels += [printable(part)[:24] + ", cancelled" * (part in dropped) for part in colours]
+    dropped = plan.cancelled if isinstance(plan, Repair) else ()
+    add_legend(figure, [*keys.items(), *part_keys(colours, dropped)], width)
+    return saved(figure, path)
+
+
+def colours_of(parts: Iterable[str]) -> dict[str, Any]:
+    palette = [colormaps[name](k) for name, ks in (("tab10", range(10)), ("tab20b", range(1, 20, 2))) for k in ks]
+    return {part: palette[k % len(palette)] for k, part in enumerate(parts)}
+
+
+def part_keys(colours: Mapping[str, Any], cancelled: Collection[str] = ()) -> list[tuple[str, Any]]:
+    return [
+        (printable(part)[:24] + ", cancelled" * (part in cancelled), Patch(fc=_tinted(colour, 0.25)))
+        for part, colour in colours.items()
+        if len(colours) <= _MOST_IN_THE_LEGEND
+    ]
+
+
+def add_legend(figure: Figure, keys: Sequence[tuple[str, Any]], width: float) -> None:
+    labels, legend = [label for label, _ in keys], [key for _, key in keys]
     across = max(int(width / (0.5 + 0.06 * max(map(len, labels), default=0))), 1)
     box = figure.legend(legend, labels, loc="outside lower center", ncols=across, frameon=False, fontsize="small")
     for label in box.get_texts():
         label.set_parse_math(False)
-    return saved(figure, path)
 
 
 def _title(plan: Plan, last: Plan) -> str:
@@ -139,7 +152,7 @@ def _mark_events(axes: Any, repair: Repair, lanes: list[str]) -> dict[str, Any]:
     return keys | {"event": Line2D([], [], **_NOW)}
 
 
-def _draw(axes: Any, lanes: list[str], bars: list[Bar], colours: Mapping[str, Any], scale: float) -> dict[str, Any]:
+def draw_bars(axes: Any, lanes: list[str], bars: list[Bar], colours: Mapping[str, Any], scale: float) -> dict[str, Any]:
     """`scale` is in inches for a unit of time. Returns what the legend must explain."""
     rows, keys = {lane: k for k, lane in enumerate(lanes)}, {}
     for kind, look in _LOOKS.items():

@@ -13,7 +13,7 @@ from petrisched.jobs import Solution
 from petrisched.view.reports.markup import Html, tag
 
 if TYPE_CHECKING:
-    from petrisched.scheduling import Plan
+    from petrisched.scheduling import CyclicPlan, Plan
 
 _HEAD = """<!DOCTYPE html>
 <html lang="en">
@@ -60,7 +60,7 @@ def _styles() -> str:
     )
 
 
-def report(result: Solution | Plan, path: PathLike | None = None) -> Report:
+def report(result: Solution | Plan | CyclicPlan, path: PathLike | None = None) -> Report:
     """Tells a result in one HTML page, which needs no network and runs no script.
 
     Parameters
@@ -86,12 +86,16 @@ def report(result: Solution | Plan, path: PathLike | None = None) -> Report:
 
         title, sections = result.net.name, solution_sections(result)
     else:
-        from petrisched.scheduling import Plan
+        from petrisched.scheduling import CyclicPlan, Plan
+        from petrisched.view.reports.cycle_report import cycle_sections
         from petrisched.view.reports.plan_report import plan_sections
 
-        if not isinstance(result, Plan):
+        if not isinstance(result, Plan | CyclicPlan):
             raise ModelError(f"report takes what solve, schedule or reschedule returned, not {type(result).__name__}")
-        title, sections = result.shop.name, plan_sections(result)
+        title, sections = (
+            result.shop.name,
+            plan_sections(result) if isinstance(result, Plan) else cycle_sections(result),
+        )
     footer = tag("footer", f"Made by petrisched {__version__}. Times are in the model's own unit.")
     made = Report(title, tag("article.petrisched", tag("h1", title), sections, footer))
     if path is not None:

@@ -6,6 +6,7 @@ from collections import defaultdict
 from math import ceil
 
 from matplotlib import rc_context
+from matplotlib.figure import Figure
 
 from petrisched._support.text import clock, counted
 from petrisched.deadlock import joined
@@ -24,10 +25,11 @@ _MEASURES = {
 
 def plan_sections(plan: Plan) -> Content:
     changes = _changes(plan) if isinstance(plan, Repair) else None
-    return [_answer(plan), changes, _bottleneck(plan), _chart(plan), _sequences(plan)]
+    chart = chart_section(plot_gantt(plan, None), plan.shop.name)
+    return [_answer(plan), changes, _bottleneck(plan), chart, _sequences(plan)]
 
 
-def _time(value: float) -> str:
+def time_text(value: float) -> str:
     whole, point, decimals = clock(value).partition(".")
     return (f"{int(whole):,}" if whole.isdigit() else whole) + point + decimals
 
@@ -42,21 +44,27 @@ def _answer(plan: Plan) -> Content:
         # Rounded up, since it is a guarantee.
         gap = f"{ceil(1000 * share - 1e-9) / 10:g}%"
         verdict = f"It is not proved optimal; a better {rivals} could save at most {gap}."
-        quality = "Gap to the bound", gap, f"no {rivals} is below {_time(plan.lower_bound)}; the optimum is not known"
+        quality = (
+            "Gap to the bound",
+            gap,
+            f"no {rivals} is below {time_text(plan.lower_bound)}; the optimum is not known",
+        )
     else:
         verdict = "How far that is from the optimum is not known."
         quality = "Distance from the optimum", "unknown", "there is no useful lower bound"
-    figures = [(objective.capitalize(), _time(plan.value), meaning), quality]
+    figures = [(objective.capitalize(), time_text(plan.value), meaning), quality]
     values = {"makespan": plan.makespan, "mean-flow-time": plan.mean_flow_time, "tardiness": plan.mean_tardiness}
     for key, (name, remark) in _MEASURES.items():
         if key != shop.objective and (key != "tardiness" or any(job.due is not None for job in shop.jobs.values())):
-            figures.append((name.capitalize(), _time(values[key]), remark))
+            figures.append((name.capitalize(), time_text(values[key]), remark))
     kind = "repaired schedule" if is_repair else "schedule"
     source = f"Found by {plan.method} in {plan.seconds:.2f} s. " * (plan.method != "given")
     trust = "Every move was replayed, so the plan cannot deadlock. The figures are exact if the given times hold."
     return [
         tag("p.about", f"{kind.capitalize()} · {shop.summary()}"),
-        tag("p.answer", f"This {kind} has a ", tag("strong", f"{objective} of {_time(plan.value)}"), f". {verdict}"),
+        tag(
+            "p.answer", f"This {kind} has a ", tag("strong", f"{objective} of {time_text(plan.value)}"), f". {verdict}"
+        ),
         key_figures(*figures),
         tag("p.note", source + trust),
         (tag("p.warning", note) for note in ["The search was interrupted."] * plan.interrupted + list(plan.notes)),
@@ -64,16 +72,19 @@ def _answer(plan: Plan) -> Content:
 
 
 def _changes(repair: Repair) -> Html:
-    said = [f"By time {_time(repair.now)}, {repair.past:,} of the {len(repair.moves):,} moves had begun; they stay."]
+    said = [
+        f"By time {time_text(repair.now)}, {repair.past:,} of the {len(repair.moves):,} moves had begun; they stay."
+    ]
     if repair.method != "given":
         said.append(f"The operations still to come are shifted by {repair.deviation:.4g} on average.")
     if repair.before:
-        said.append(f"The makespan was {_time(repair.before.makespan)}, and is now {_time(repair.makespan)}.")
+        said.append(f"The makespan was {time_text(repair.before.makespan)}, and is now {time_text(repair.makespan)}.")
     if repair.cancelled:
         said.append(f"Not made: {joined(repair.cancelled)}.")
-    events = [(_time(event.at), described(event)) for event in repair.events]
+    events = [(time_text(event.at), described(event)) for event in repair.events]
     late = [
-        (part, _time(due), _time(end), f"by {_time(elapsed(due, end))}") for part, (due, end) in repair.missed.items()
+        (part, time_text(due), time_text(end), f"by {time_text(elapsed(due, end))}")
+        for part, (due, end) in repair.missed.items()
     ]
     return section(
         "What changed",
@@ -88,7 +99,7 @@ def _bottleneck(plan: Plan) -> Html:
     bars = lanes_and_bars(plan)[1]
     busy: dict[str, float] = dict.fromkeys([*plan.shop.machines, *robot_lanes(plan.shop)], 0.0)
     blocked, span = dict(busy), sum(elapsed(*stretch) for stretch in stretches([plan])) or 1
-    whole = "the makespan" if span == plan.makespan or not plan.moves else f"the {_time(span)} that the plan lasts"
+    whole = "the makespan" if span == plan.makespan or not plan.moves else f"the {time_text(span)} that the plan lasts"
     for bar in bars:
         if bar.lane in busy:
             (blocked if bar.kind == "blocked" else busy)[bar.lane] += elapsed(bar.start, bar.end)
@@ -100,16 +111,16 @@ def _bottleneck(plan: Plan) -> Html:
     )
     said = f". It {does} for {busy[top] / span:.0%} of {whole}"
     if not is_robot:
-        held = f"is blocked for {_time(blocked[top])} ({blocked[top] / span:.0%}) by finished parts that cannot move on"
+        held = f"is blocked for {time_text(blocked[top])} ({blocked[top] / span:.0%}) by finished parts that cannot move on"
         said += f", and {held if blocked[top] else 'is never blocked'}"
     if blocked[worst] > blocked[top]:
-        said += f". {worst} is blocked longest, for {_time(blocked[worst])} ({blocked[worst] / span:.0%})"
+        said += f". {worst} is blocked longest, for {time_text(blocked[worst])} ({blocked[worst] / span:.0%})"
     rows = [
         [
             tag("strong", lane) if lane == top else lane,
             f"{busy[lane] / span:.0%}",
-            _time(busy[lane]),
-            _time(blocked[lane]),
+            time_text(busy[lane]),
+            time_text(blocked[lane]),
             meter(busy=busy[lane] / span, blocked=blocked[lane] / span),
         ]
         for lane in ranked
@@ -127,11 +138,11 @@ def _bottleneck(plan: Plan) -> Html:
     )
 
 
-def _chart(plan: Plan) -> Html:
+def chart_section(chart: Figure, name: str) -> Html:
     # Names stay text, which can be searched and is smaller than outlines. The salt makes the file repeatable.
     with rc_context({"svg.fonttype": "none", "svg.hashsalt": "petrisched"}):
-        svg = rendered(plot_gantt(plan, None), "svg").decode()
-    return section("Gantt chart", picture(svg, f"The Gantt chart of {plan.shop.name}"))
+        svg = rendered(chart, "svg").decode()
+    return section("Gantt chart", picture(svg, f"The Gantt chart of {name}"))
 
 
 def _sequences(plan: Plan) -> Html:
@@ -140,7 +151,7 @@ def _sequences(plan: Plan) -> Html:
         on_machine[operation.machine].append(operation)
     lists = []
     for machine, parts in plan.sequences.items():
-        rows = ([op.job, str(op.step), *map(_time, (op.start, op.end, op.leaves))] for op in on_machine[machine])
+        rows = ([op.job, str(op.step), *map(time_text, (op.start, op.end, op.leaves))] for op in on_machine[machine])
         times = grid(("Part", "Operation", "Start", "End", "Leaves"), rows, (1, 2, 3, 4))
         order = "\xa0→ ".join(parts) or "not used"
         lists.append(tag("details.sequence", tag("summary", tag("strong", machine), tag("span", order)), times))

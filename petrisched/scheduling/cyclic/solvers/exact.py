@@ -30,6 +30,7 @@ from petrisched.scheduling.cyclic.solvers.ways import Placed, Stop, Way, Ways, s
 
 _MOST_TRIPLES = 30_000
 _MANY_UNITS = 2**17
+_STEPS = 300
 
 
 class _Moment(NamedTuple):
@@ -66,7 +67,9 @@ def _not(literal: Any) -> Any:
 class CycleModel:
     """The cycles whose time is from `least` to `most`. With `span`, it seeks the least span up to that instead."""
 
-    def __init__(self, ways: Ways, unit: Fraction, least: Fraction, most: Fraction, span: Fraction | None = None):
+    def __init__(
+        self, ways: Ways, unit: Fraction, least: Fraction, most: Fraction, span: Fraction | None = None
+    ) -> None:
         self.ways, self.shop, self.unit, self.model = ways, ways.shop, unit, cp_model.CpModel()
         self.most, self.span = math.ceil(most / unit), span
         self.period: Any = self.most
@@ -94,7 +97,11 @@ class CycleModel:
             else:
                 self._share_buffer(stops)
         self._share_robots()
-        self.model.minimize(self.period if span is None else self._span(span))
+        # In coarse steps, or CP-SAT would return the same orders again and again, each time a unit better.
+        goal, top = (self.period, self.most) if span is None else (self._span(span), math.floor(span / unit))
+        self.step = max(top // _STEPS, 1)
+        self.model.add(goal <= top - self.step * (saved := self.model.new_int_var(0, 2 * _STEPS, "")))
+        self.model.minimize(-saved)
 
     def _units(self, *times: float) -> int:
         return math.floor(sum(map(fraction, times)) / self.unit)
@@ -374,12 +381,14 @@ class CycleModel:
         )
         if status == cp_model.MODEL_INVALID:
             raise SolverError("CP-SAT calls the model of the cycle invalid; please report this with the shop")
-        least = (
-            self.most + 1 if status == cp_model.INFEASIBLE else min(round(solver.best_objective_bound), self.most + 1)
-        )
-        above = (least - 1) * self.unit if self.holds_all and self.span is None else Fraction(0)
+        above = self.most
+        if status != cp_model.INFEASIBLE:
+            # Before it has begun to search, CP-SAT reports the bound 0.
+            saved = -round(solver.best_objective_bound)
+            above = self.most - self.step * (saved + 1) if saved or found else 0
+        bound = max(above, 0) * self.unit if self.holds_all and self.span is None else Fraction(0)
         is_complete = status in (cp_model.OPTIMAL, cp_model.INFEASIBLE)
-        return Outcome([self.ways.cycle(each) for each in found[-5:]], above, is_complete, interrupted)
+        return Outcome([self.ways.cycle(each) for each in found[-5:]], bound, is_complete, interrupted)
 
 
 def _is_unavoidable(stop: Stop, layers: Sequence[Sequence[Stop]]) -> bool:

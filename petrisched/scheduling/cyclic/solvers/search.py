@@ -40,8 +40,8 @@ class Best:
         timing = cycle.timing
         if timing and timing.cycle_time <= self.cycle_time * (1 + 1e-12):
             for each in filter(None, (timing, _closed_up(timing).timing)):
-                # A plan is checked by unrolling it.
-                fits = max(each.cycle.rounds.values()) + 2 <= self._most_lots
+                # A plan is checked and drawn by unrolling it.
+                fits = max(each.cycle.rounds.values()) + 6 <= self._most_lots
                 if fits and (not self.timing or _rank(each) < _rank(self.timing)):
                     self.timing = each
                     report(f"Cycle time {clock(self.cycle_time)}")
