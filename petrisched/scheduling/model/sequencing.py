@@ -27,7 +27,7 @@ from petrisched.plants import (
     travel_between,
 )
 from petrisched.scheduling.model.moves import Move, completions, measure, operations_of
-from petrisched.scheduling.model.time_windows import within_windows
+from petrisched.scheduling.model.time_windows import hasten_into_windows, within_windows
 from petrisched.scheduling.model.times import Exact, exact, exactly, rounded, total
 
 Event: TypeAlias = tuple[str, int]
@@ -89,6 +89,7 @@ class Sequencing:
     robot: if the shop has robots, the events in an order that each robot keeps for its own.
     carriers: the robot of each event that needs one, if not the first.
     floors, lengths: in a repair, when events can start at the earliest, and the times of moves that the shop lacks.
+    deadlines: in a repair, the starts that `latest_starts` never exceeds.
     turns: the handovers of a feeder whose part is cancelled, and so is not in the machine's order.
     """
 
@@ -100,6 +101,7 @@ class Sequencing:
     lengths: Mapping[Event, float] = field(default_factory=dict)
     turns: tuple[tuple[Event, Event, Slot], ...] = ()
     carriers: Mapping[Event, int] = field(default_factory=dict)
+    deadlines: Mapping[Event, float] = field(default_factory=dict)
 
     @classmethod
     def in_order(
@@ -189,6 +191,9 @@ class Sequencing:
     def floor(self, event: Event) -> float:
         return self.floors[event] if event in self.floors else self.shop.job_of(event[0]).release
 
+    def breaks_at(self, event: Event) -> Sequence[tuple[float, float]]:
+        return self.shop.breaks.get(self.visit(event).location, ())
+
     def sites(self, event: Event) -> tuple[str, str]:
         return sites_of(self.shop, self.origin(event), self.visit(event).location)
 
@@ -274,11 +279,16 @@ class Sequencing:
 
     @exactly
     def latest_starts(self, limits: Mapping[Event, float]) -> dict[Event, float]:
-        """How late each event can start, if none may start after its limit. It ignores longest stays and breaks."""
+        """How late each event can start, if none may start after its limit."""
+        limits = {**limits, **{e: min(date, limits.get(e, date)) for e, date in self.deadlines.items()}}
         group, position = self.swap_groups(), {event: k for k, event in enumerate(self.starts)}
         latest = {members: exact(min(limits.get(e, math.inf) for e in members)) for members in group.values()}
+        arcs = defaultdict(list)
         for earlier, later, lag in sorted(self.lags(), key=lambda arc: -position[arc[0]]):
             latest[group[earlier]] = min(latest[group[earlier]], latest[group[later]] - exact(lag))
+            arcs[group[earlier]].append((group[later], exact(lag)))
+        if not {"breaks", "longest stays"}.isdisjoint(self.shop.features):
+            hasten_into_windows(self, group, arcs, latest)
         return {event: rounded(latest[group[event]]) for event in position}
 
     def swap_groups(self) -> dict[Event, tuple[Event, ...]]:
