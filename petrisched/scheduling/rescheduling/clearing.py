@@ -9,7 +9,7 @@ from typing import NamedTuple, TypeAlias
 from petrisched._support.parallel import checkpoint
 from petrisched._support.text import listing
 from petrisched.errors import LimitError, ModelError
-from petrisched.plants import OUT, is_buffer, storage_of
+from petrisched.plants import GRIPPER, OUT, is_buffer, setup_time, storage_of
 from petrisched.scheduling.model.sequencing import Visit
 from petrisched.scheduling.rescheduling.situation import Shift, Situation
 
@@ -22,7 +22,12 @@ def feasible_order(situation: Situation) -> list[Shift]:
     if planned is not None and situation.can_run(situation.sequencing(shifts := situation.completed(planned))):
         return shifts
     outside = situation.as_planned(situation.left.keys() - situation.held.keys()) or []
-    return situation.completed([*_Clearing(situation).run(), *outside])
+    return situation.completed([*way_out(situation), *outside])
+
+
+def way_out(situation: Situation) -> list[Shift]:
+    """For the parts in the cell."""
+    return _Clearing(situation).run()
 
 
 class _Spot(NamedTuple):
@@ -70,23 +75,26 @@ class _Clearing:
     def _ways(self, spot: _Spot) -> Iterator[_Way]:
         """Whether or not there is room."""
         routes = self.situation.left[spot.part].routes
+        if self.buffer.kind == GRIPPER and spot.location != GRIPPER:
+            yield spot._replace(location=GRIPPER), Visit(GRIPPER)
+            return
         for number in routes if spot.route is None else [spot.route]:
             if spot.step == len(routes[number]):
                 yield spot._replace(location=OUT), Visit(OUT)
                 continue
-            for machine, time in routes[number][spot.step].items():
+            for machine in (step := routes[number][spot.step]):
                 place = self.buffer.before(machine)
-                if not is_buffer(spot.location) and self.buffer.slots:
+                if not is_buffer(spot.location) and self.buffer.slots and place != GRIPPER:
                     yield _Spot(spot.part, place, number, spot.step), Visit(place)
                 if not is_buffer(spot.location) or spot.location == place:
-                    yield _Spot(spot.part, machine, number, spot.step + 1), Visit(machine, time)
+                    yield _Spot(spot.part, machine, number, spot.step + 1), Visit.of(step, machine)
 
     def _is_allowed(self, held: Counter[str], origin: str, target: str) -> bool:
         feeder = self.buffer.before(target)
         return self.buffer.kind != "feeder" or origin == feeder or not held[feeder]
 
     def _has_room(self, held: Counter[str], target: str) -> bool:
-        return held[target] < (self.buffer.slots if is_buffer(target) else 1)
+        return held[target] < (self.buffer.slots if is_buffer(target) or target == self.buffer.before(target) else 1)
 
     def _way_out(self, spot: _Spot, others: Counter[str]) -> list[Shift] | None:
         """While the others stay where they are."""
@@ -133,8 +141,17 @@ class _Clearing:
     def _rings(self, chain: list[tuple[str, _Way]], wanted: list[tuple[str, _Way]]) -> Iterator[list[_Way]]:
         """Each move takes the place that the one before it leaves."""
         if chain[-1][0] == chain[0][1][1].location:
-            yield [way for _, way in chain]
+            if self._can_swap(chain):
+                yield [way for _, way in chain]
             return
         for origin, way in wanted:
             if way[1].location == chain[-1][0] and all(origin != other for other, _ in chain):
                 yield from self._rings([*chain, (origin, way)], wanted)
+
+    def _can_swap(self, ring: list[tuple[str, _Way]]) -> bool:
+        """Each part needs a robot of its own, and each set-up must be done while the part is on its way."""
+        shop, leaving = self.situation.shop, {origin: spot.part for origin, (spot, _) in ring}
+        return (len(ring) <= shop.robots or not shop.has_robot) and all(
+            setup_time(shop, target, leaving[target], part) <= shop.move_time(part, origin, target)
+            for origin, ((part, target, _, _), _) in ring
+        )

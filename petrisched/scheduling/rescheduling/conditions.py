@@ -7,7 +7,7 @@ from collections.abc import Collection, Mapping, Sequence
 
 from petrisched._support.text import unknown
 from petrisched.errors import ModelError
-from petrisched.plants import OUT, Job, Route, Shop
+from petrisched.plants import OUT, Job, Route, Shop, Step, stays_of, step_with
 from petrisched.scheduling.model.moves import Move, Operation, Stays, measure, operations_of
 from petrisched.scheduling.model.times import (
     elapsed,
@@ -78,10 +78,12 @@ class Conditions:
         routes = self.shop.job_of(part).routes
         if part not in self._changes:
             return routes
-        return tuple(
-            tuple({m: self.time(part, k, m, time) for m, time in step.items()} for k, step in enumerate(route))
-            for route in routes
-        )
+        return tuple(tuple(self._changed(part, k, step) for k, step in enumerate(route)) for route in routes)
+
+    def _changed(self, part: str, number: int, step: Step) -> Step:
+        """A time that has grown beyond the longest stay lengthens that too."""
+        times = {machine: self.time(part, number, machine, time) for machine, time in step.items()}
+        return step_with(times, {machine: max(stay, times[machine]) for machine, stay in stays_of(step).items()})
 
     def _changes_to(self, part: str, step: int, machine: str, left: float) -> list[TimeChange]:
         changes = self._changes.get(part, ())

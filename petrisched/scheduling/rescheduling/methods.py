@@ -17,7 +17,7 @@ from petrisched.scheduling.rescheduling.clearing import feasible_order
 from petrisched.scheduling.rescheduling.conditions import parts_of
 from petrisched.scheduling.rescheduling.events import Breakdown, Cancellation, Disruption, NewJob, UrgentJob
 from petrisched.scheduling.rescheduling.measures import score
-from petrisched.scheduling.rescheduling.situation import Situation
+from petrisched.scheduling.rescheduling.situation import Shift, Situation
 from petrisched.scheduling.rescheduling.timing import (
     early_only_for_gain,
     never_early,
@@ -49,7 +49,6 @@ class RepairMethod(Extension, ABC):
     ) -> None:
         self.situation, self.new_events, self.weight, self.budget = situation, new_events, weight, budget
         self.deadline = time.monotonic() + budget.seconds
-        self.shifts = feasible_order(situation)
 
     @classmethod
     def checked_budget(cls, time_limit: float | None, iterations: int | None, seed: int) -> Budget:
@@ -68,6 +67,18 @@ class RepairMethod(Extension, ABC):
     @abstractmethod
     def repair(self) -> Found:
         """The future, with its times."""
+
+    @cached_property
+    def shifts(self) -> list[Shift]:
+        return feasible_order(self.situation)
+
+    @cached_property
+    def _kept(self) -> Sequencing:
+        return self.situation.sequencing(self.shifts)
+
+    def _overstay(self, _sequencing: Sequencing) -> float:
+        """Only a real cell has longest stays."""
+        return 0
 
     @cached_property
     def _start(self) -> Sequencing:
@@ -135,7 +146,7 @@ class RightShift(RepairMethod):
     uses_kernels = False
 
     def repair(self) -> Found:
-        return Found(shifted_right(self.situation, self.situation.sequencing(self.shifts)))
+        return Found(shifted_right(self.situation, self._kept))
 
 
 class Maor(RepairMethod):
@@ -149,7 +160,7 @@ class Maor(RepairMethod):
     def repair(self) -> Found:
         situation = self.situation
         if not (ahead := self._named_by(NewJob, UrgentJob)):
-            return Found(never_early(situation, situation.sequencing(self.shifts)))
+            return Found(never_early(situation, self._kept))
         shifts = self._reinserted(ahead, is_eager=True).shifts()
         return Found(without_idle_stays(situation, never_early(situation, situation.sequencing(shifts), but=ahead)))
 
@@ -200,7 +211,7 @@ class Search(RepairMethod):
         if situation.held and gdrs.is_late() and (drained := self._drained()):
             schedule.resume(self._reinserted(situation.urgent, start=drained).states[0])
         size = 1 + sum(len(step) for left in situation.left.values() for r in left.routes.values() for step in r)
-        steps = self.budget.iterations or (_STEPS_IF_SMALL * size**2 if size <= _SMALL else None)
+        steps = self._steps(size)
         try:
             report("Searching")
             cool(schedule, _TEMPERATURES, size, self.deadline, steps, lambda: time.monotonic() > self.deadline)
@@ -210,6 +221,9 @@ class Search(RepairMethod):
         schedule.resume(schedule.states[2])
         fallback = without_idle_stays(situation, situation.sequencing(gdrs.shifts())) if has_ceiling else None
         return Found(self._timed(situation.sequencing(schedule.shifts()), weight, fallback), 0, notes, interrupted)
+
+    def _steps(self, size: int) -> int | None:
+        return self.budget.iterations or (_STEPS_IF_SMALL * size**2 if size <= _SMALL else None)
 
     def _drained(self) -> Sequencing | None:
         """The cell empties before more parts enter. In a tightly woven plan, only that leaves an urgent part a gap."""
@@ -221,7 +235,7 @@ class Search(RepairMethod):
 
     def _timed(self, found: Sequencing, weight: float, ceiling: Sequencing | None) -> Sequencing:
         """The best of several timings in the shop's own times, which the kernel's ticks may have rounded."""
-        situation, as_planned = self.situation, never_early(self.situation, self.situation.sequencing(self.shifts))
+        situation, as_planned = self.situation, never_early(self.situation, self._kept)
         most = score(situation, situation.all_moves(ceiling), 0) if ceiling else (math.inf, math.inf)
         # Starting everything earlier gains as much as it deviates, so only a weight above 1 gives up some of the gain.
         leads = sorted(elapsed(found.starts[event], move.start) for event, move in situation.planned_for(found).items())
@@ -233,11 +247,11 @@ class Search(RepairMethod):
 
         slack = situation.shop.time_tolerance
 
-        def rank(rival: Sequencing) -> tuple[float, bool, float]:
+        def rank(rival: Sequencing) -> tuple[float, float, bool, float]:
             moves = situation.all_moves(rival)
             late, value = score(situation, moves, 0)
             is_over = late >= most[0] and is_before(most[1], value, slack)
-            return late, is_over, in_steps(score(situation, moves, weight)[1], slack)
+            return self._overstay(rival), late, is_over, in_steps(score(situation, moves, weight)[1], slack)
 
         best = min(rivals, key=rank)
         return best if best is as_planned else without_idle_stays(situation, best)

@@ -25,6 +25,8 @@ from petrisched.scheduling.model.sequencing import Found, Sequencing
 from petrisched.scheduling.model.timeline import check_dates
 from petrisched.scheduling.model.times import elapsed, is_before
 from petrisched.scheduling.registry import REPAIR_METHODS
+from petrisched.scheduling.rescheduling.cells.methods import for_cell
+from petrisched.scheduling.rescheduling.cells.situation import CellSituation
 from petrisched.scheduling.rescheduling.conditions import Conditions, parts_of, with_new_job
 from petrisched.scheduling.rescheduling.events import Disruption, NewJob, described, kind_of
 from petrisched.scheduling.rescheduling.measures import deviation_of, efficiency_of, least_value
@@ -112,11 +114,15 @@ class Repair(Plan):
         Returns
         -------
         dict
-            That of a `Plan`, with the deviation, the efficiency, and the cancelled and late parts.
+            That of a `Plan`, with the deviation, the efficiency, and the cancelled and late parts. If the shop has
+            `features`, it lists the `overstays` too.
         """
         missed = [{"job": part, "due": due, "completion": end} for part, (due, end) in self.missed.items()]
         keys = "deviation", "efficiency", "now", "past", "cancelled"
-        return {**{key: getattr(self, key) for key in keys}, "missed": missed, **super().to_dict()}
+        own = {key: getattr(self, key) for key in keys} | {"missed": missed}
+        if self.shop.features:
+            own["overstays"] = [overstay._asdict() for overstay in self.overstays]
+        return own | super().to_dict()
 
     def _rows(self) -> list[tuple[str, str, str]]:
         if self.method == "given":
@@ -130,7 +136,12 @@ class Repair(Plan):
     def _sections(self) -> list[str]:
         events = [(f"at {clock(event.at)}", described(event)) for event in self.events]
         late = [(part, f"due at {clock(due)}", f"out at {clock(end)}") for part, (due, end) in self.missed.items()]
-        own = [f"{title}\n{table(rows)}" for title, rows in (("Events", events), ("Missed due dates", late)) if rows]
+        long = [
+            (part, f"on {machine}", f"for {clock(stay)}", f"at most {clock(longest)}")
+            for part, _, machine, stay, longest in self.overstays
+        ]
+        tables = {"Events": events, "Missed due dates": late, "Overstays": long}
+        own = [f"{title}\n{table(rows)}" for title, rows in tables.items() if rows]
         return [*own, *super()._sections()]
 
 
@@ -150,6 +161,7 @@ def reschedule(
 
     The past stays as it was, every part keeps its name, and parts in the cell go on from where they are. Events are
     met one time after the other, each without knowledge of the later ones, and the plan is followed in between.
+    Parts in the cell keep their longest stays where they still can, and the result lists the `overstays`.
 
     Parameters
     ----------
@@ -160,6 +172,7 @@ def reschedule(
     method
         "search", for the least objective plus `weight` times the deviation; "gdrs", which reinserts the
         affected parts; "total", which reinserts all; "maor", which only delays what it must; or "right-shift".
+        "gdrs" and "total" take no shop with `features`.
     happened
         All moves that the cell has begun, in order, with their real times; for one still under way, `end` is
         when it is expected. They may depart from the plan in any way that the shop allows. By default they are
@@ -169,7 +182,8 @@ def reschedule(
         first event, or of the last move or repair if that is later; with none of these, the first release. A
         part that should be finished counts as such.
     weight
-        Of the deviation. By default 1.5, with the proviso that the objective is no worse than that of "gdrs".
+        Of the deviation. By default 1.5, with the proviso that the objective is no worse than that of "gdrs", or
+        in a shop with `features` than that of the plan's own order.
     time_limit
         Seconds for each search, 0.5 by default. The kernels compile first, once after installation. Ctrl-C ends
         a search with the best so far, and sets `interrupted`.
@@ -227,7 +241,7 @@ def reschedule(
     return _amended(
         last,
         seconds=round(sum(repair.seconds for repair in repairs), 3),
-        notes=tuple({note.partition(": ")[0]: note for repair in repairs for note in repair.notes}.values()),
+        notes=(*{note.partition(": ")[0]: note for r in repairs for note in r.notes}.values(), *_overstaying(last)),
         interrupted=any(repair.interrupted for repair in repairs),
         deviation=deviation_of(last.shop, plan.moves, last.moves, first.past),
         efficiency=efficiency_of(plan.makespan, last.makespan, first.now, plan.shop.time_tolerance),
@@ -298,9 +312,10 @@ def _repair(
         ]
     elif violation := first_violation(shop, past, events, len(past), is_whole=False):
         raise ModelError(f"happened: {violation.message}")
+    method = for_cell(method, shop) if shop.features else method
     method.warm_up()
     began = time.monotonic()
-    situation = Situation(plan, Conditions(shop, events), past, now)
+    situation = (CellSituation if shop.features else Situation)(plan, Conditions(shop, events), past, now)
     found = (
         method(situation, new_events, weight, budget).repair() if situation.left else Found(situation.sequencing([]))
     )
@@ -319,6 +334,12 @@ def _out_of_reach(situation: Situation) -> Iterator[str]:
     for part, due in situation.urgent.items():
         if is_before(due, soonest := situation.earliest_end(part), situation.shop.time_tolerance):
             yield f"{part} cannot be out by {clock(due)}: even alone in the cell it needs until {clock(soonest)}."
+
+
+def _overstaying(repair: Repair) -> Iterator[str]:
+    if "longest stays" in repair.shop.features and repair.overstays:
+        parts = list(dict.fromkeys(overstay.job for overstay in repair.overstays))
+        yield f"{listing(parts)} {'stays' if len(parts) == 1 else 'stay'} on a machine for longer than allowed."
 
 
 def _surprises(plan: Plan, new_events: Sequence[Disruption]) -> Iterator[str]:

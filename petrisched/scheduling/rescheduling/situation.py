@@ -8,11 +8,11 @@ from dataclasses import replace
 from typing import NamedTuple, TypeAlias
 
 from petrisched.errors import SolverError
-from petrisched.plants import IN, OUT, Route, Shop, is_buffer, storage_of
+from petrisched.plants import GRIPPER, IN, OUT, Route, Shop, is_buffer, stays_of, step_with, storage_of
 from petrisched.scheduling.checking.replay import first_violation
 from petrisched.scheduling.model.moves import Move, by_part
 from petrisched.scheduling.model.plan import Plan
-from petrisched.scheduling.model.sequencing import Event, Sequencing, Visit
+from petrisched.scheduling.model.sequencing import Event, Sequencing, Visit, direct_path
 from petrisched.scheduling.model.times import Exact, elapsed, exact, exactly, rounded
 from petrisched.scheduling.rescheduling.conditions import Conditions
 
@@ -49,7 +49,7 @@ class Situation:
 
     def __init__(self, plan: Plan, conditions: Conditions, past: Sequence[Move], now: float) -> None:
         self.plan, self.conditions, self.past, self.shop = plan, conditions, tuple(past), conditions.shop
-        self.start = max([now, *(move.end for move in past if self.shop.has_robot)])
+        self.start = self._first_start(now)
         self.opens = {machine: spans[-1][1] for machine, spans in conditions.down.items() if spans[-1][1] > self.start}
         self.planned = dict(
             zip(stages(self.shop, ((m.job, m.destination) for m in plan.moves)), plan.moves, strict=True)
@@ -63,6 +63,9 @@ class Situation:
         self.urgent = {
             part: due for part, due in conditions.urgent.items() if part in self.left and self.is_wanted(part)
         }
+
+    def _first_start(self, now: float) -> float:
+        return max([now, *(move.end for move in self.past if self.shop.has_robot)])
 
     def is_wanted(self, part: str) -> bool:
         return part not in self.conditions.cancelled
@@ -80,9 +83,10 @@ class Situation:
         for number in numbers:
             rest = routes[number][begun:]
             if is_buffer(place) and rest:
-                rest = ({m: time for m, time in rest[0].items() if storage_of(self.shop).before(m) == place}, *rest[1:])
+                near = {m: time for m, time in rest[0].items() if storage_of(self.shop).before(m) == place}
+                rest = (step_with(near, stays_of(rest[0])), *rest[1:])
             spent = [step[machine] for step, machine in zip(routes[number], machines, strict=False) if machine in step]
-            if len(spent) == begun and (self.shop.is_machine(place) or (rest and rest[0])):
+            if len(spent) == begun and (not is_buffer(place) or (rest and rest[0])):
                 rests[number], times[number] = rest, spent
         # The part can change to another route only if that began with the same operations.
         first = next(iter(rests))
@@ -104,14 +108,14 @@ class Situation:
                 if done[seen[part] - 1].destination != location:
                     return None
             elif not self.is_wanted(part):
+                shifts += [(part, Visit(GRIPPER))] * (self.shop.grippers > 1 and location == GRIPPER)
                 shifts.append((part, Visit(OUT)))
                 gone.add(part)
             else:
                 route = next(iter(self.left[part].routes.values()))
-                shifts.append(
-                    (part, Visit(location, route[steps[part]][location] if self.shop.is_machine(location) else 0))
-                )
-                steps[part] += self.shop.is_machine(location)
+                is_machine = self.shop.is_machine(location)
+                shifts.append((part, Visit.of(route[steps[part]], location) if is_machine else Visit(location)))
+                steps[part] += is_machine
         return shifts
 
     def completed(self, planned: list[Shift]) -> list[Shift]:
@@ -119,13 +123,21 @@ class Situation:
         known = {part for part, _ in planned}
         parts = [part for part in self.left if part not in known]
         return planned + [
-            (part, Visit(*min(step.items(), key=lambda way: way[1])))
+            (part, visit)
             for part in sorted(parts, key=lambda part: self.left[part].release)
-            for step in (*next(iter(self.left[part].routes.values())), {OUT: 0})
+            for route in list(self.left[part].routes.values())[:1]
+            for visit in direct_path(self.shop, (Visit.of(step, min(step, key=step.__getitem__)) for step in route))
         ]
 
     def sequencing(self, shifts: Iterable[Shift]) -> Sequencing:
         """With every move as early as it can be."""
+        paths, events, floors, lengths = self._laid_out(shifts)
+        return replace(Sequencing.in_order(self.shop, paths, events), floors=floors, lengths=lengths)
+
+    def _laid_out(
+        self, shifts: Iterable[Shift]
+    ) -> tuple[dict[str, list[Visit]], list[Event], dict[Event, float], dict[Event, float]]:
+        """The paths, the events in order, and their floors and lengths."""
         paths: dict[str, list[Visit]] = {}
         events: list[Event] = []
         floors, lengths = dict[Event, float](), dict[Event, float]()
@@ -136,11 +148,11 @@ class Situation:
             if part in self.held and not path:
                 lengths[event] = 0
             elif not self.is_wanted(part):
-                lengths[event] = self.conditions.move_time(part, path[-1].location, OUT)
+                lengths[event] = self.conditions.move_time(part, path[-1].location, visit.location)
             elif visit.location in self.opens:
                 floors[event] = max(floors[event], self.opens[visit.location])
             path.append(visit)
-        return replace(Sequencing.in_order(self.shop, paths, events), floors=floors, lengths=lengths)
+        return paths, events, floors, lengths
 
     def to_come(self, sequencing: Sequencing) -> list[Event]:
         """Its real moves, in the order of execution."""
@@ -158,9 +170,10 @@ class Situation:
         moves = dict(zip(sequencing.starts, sequencing.moves, strict=True))
         return (*self.past, *(moves[event] for event in self.to_come(sequencing)))
 
-    def can_run(self, sequencing: Sequencing) -> bool:
+    def can_run(self, sequencing: Sequencing, is_whole: bool = True) -> bool:
         try:
-            return not first_violation(self.shop, self.all_moves(sequencing), self.conditions.events, len(self.past))
+            moves = self.all_moves(sequencing)
+            return not first_violation(self.shop, moves, self.conditions.events, len(self.past), is_whole)
         except SolverError:
             return False
 

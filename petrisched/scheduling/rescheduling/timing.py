@@ -14,6 +14,10 @@ from petrisched.scheduling.rescheduling.situation import Situation
 
 
 def _not_before(sequencing: Sequencing, floors: Mapping[Event, float]) -> Sequencing:
+    """As far as the deadlines let."""
+    if sequencing.deadlines:
+        latest = sequencing.latest_starts({})
+        floors = {event: min(floor, latest[event]) for event, floor in floors.items()}
     return replace(sequencing, floors={e: max(floor, floors.get(e, 0)) for e, floor in sequencing.floors.items()})
 
 
@@ -63,6 +67,8 @@ def early_only_for_gain(situation: Situation, sequencing: Sequencing, slack: flo
 
 def without_idle_stays(situation: Situation, sequencing: Sequencing) -> Sequencing:
     """Without the stays in buffers that gain nothing, also where another part takes the machine in the same instant."""
+    if situation.shop.features:
+        return sequencing
     if sequencing.robot is not None or (situation.shop.allows_swaps and situation.shop.buffer == "feeder"):
         return sequencing.without_needless_stays()
     starts = sequencing.starts

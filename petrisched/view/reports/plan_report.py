@@ -86,11 +86,13 @@ def _changes(repair: Repair) -> Html:
         (part, time_text(due), time_text(end), f"by {time_text(elapsed(due, end))}")
         for part, (due, end) in repair.missed.items()
     ]
+    long = [(part, machine, _time(stay), _time(longest)) for part, _, machine, stay, longest in repair.overstays]
     return section(
         "What changed",
         tag("p", " ".join(said)),
         grid(("Time", "Event"), events) if events else None,
         grid(("Part", "Due", "Out", "Late"), late, (1, 2)) if late else None,
+        grid(("Part", "Overstays on", "Stay", "Longest stay"), long, (2, 3)) if long else None,
     )
 
 

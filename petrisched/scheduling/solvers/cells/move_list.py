@@ -68,6 +68,13 @@ class MoveList:
         status["best"], status["haste"] = self.best if is_done else best, 0
         return bool(is_done)
 
+    def improve(self, part: str) -> None:
+        """Moves the part, if that lowers the cost."""
+        items, best = self.best_items(), self.best
+        if self.insert(part) and self.best > best:
+            self.status["best"] = math.inf
+            self.load(items)
+
     def append(self, part: str) -> bool:
         """Inserts a part that the list lacks, if need be behind all others."""
         return self.insert(part, 0.01) or self.insert(part, 1, window=1)

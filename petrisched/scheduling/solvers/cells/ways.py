@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from itertools import pairwise
 from typing import Any, NamedTuple, TypeAlias
@@ -11,10 +11,11 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from petrisched._support.parallel import checkpoint
+from petrisched.errors import ModelError
 from petrisched.plants import GRIPPER, IN, OUT, Step, is_buffer, needs_robot, sites_of, storage_of, times_of
 from petrisched.scheduling.model.sequencing import Visit
 from petrisched.scheduling.model.times import elapsed
-from petrisched.scheduling.solvers.cells.outset import Outset
+from petrisched.scheduling.solvers.cells.outset import Outset, Task
 from petrisched.scheduling.solvers.cells.tables import EDGE, NODE
 
 _MOST_PAIRS, _FEW_MACHINES = 50_000, 5
@@ -113,7 +114,7 @@ class Ways:
         step = self.outset.tasks[spot.part].routes[route][spot.step]
         return _Spot(spot.part, route, spot.step + 1, Visit.of(step, location))
 
-    def _targets(self, here: str, step: Step) -> list[str]:
+    def _targets(self, part: str, here: str, step: Step) -> list[str]:
         """Those worth trying. A part passes every queue that costs nothing, unless it stays on its machine."""
         shop, buffer, machines = self.shop, self.buffer, sorted(step, key=step.__getitem__)
         if is_buffer(here):
@@ -130,15 +131,22 @@ class Ways:
         if buffer.kind == "local" and shop.has_robot:
             return queues
         if here == IN:
-            return machines
+            return [*machines, *(queue for queue in queues if shop.has_robot and self._is_listed(part, IN, queue))]
         return [*stays, *queues] if self.is_ample and not shop.has_robot else [*machines, *queues]
+
+    def _is_listed(self, part: str, origin: str, target: str) -> bool:
+        try:
+            self.outset.move_time(part, origin, target)
+        except ModelError:
+            return False
+        return True
 
     def _expand(self, node: int) -> None:
         spot, first = self.spots[node], len(self._edges)
         routes, here = self.outset.tasks[spot.part].routes, spot.visit.location
         for route in () if here == OUT else range(len(routes)) if spot.route < 0 else [spot.route]:
             step = routes[route][spot.step] if spot.step < len(routes[route]) else {OUT: 0}
-            for target in self._targets(here, step):
+            for target in self._targets(spot.part, here, step):
                 if not (spot.has_left and target == here):
                     self._add_both(node, self._onward(spot, route, target))
         goes_on = any(edge["claims"] >= 0 for edge in self._edges[first:])
@@ -198,20 +206,35 @@ class Ways:
             edge["rest"] = edge["length"] + rests[edge["target"]]
 
     def _follow(self, moves: list[Carried]) -> Iterator[tuple[str, int, int]]:
-        """Each with its edge, on the part's first route. A move that makes room only later in a swap is split."""
-        at, held = dict(self.starts), Counter(task.place for task in self.outset.tasks.values())
-        for k, (part, (there, _, _), robot) in enumerate(moves):
-            spot, is_hard = self.spots[at[part]], self.outset.tasks[part].place == IN
+        """Each with its edge. A move that makes room only later in a swap is split."""
+        tasks, visits = self.outset.tasks, defaultdict(list)
+        for part, visit, _ in moves:
+            visits[part] += [visit] * self.shop.is_machine(visit.location)
+        routes = {part: _route_of(tasks[part], own) for part, own in visits.items()}
+        at, held, longest = dict(self.starts), Counter(task.place for task in tasks.values()), dict[str, float]()
+
+        def step(part: str, target: _Spot) -> int:
+            spot = self.spots[at[part]]
+            edge = self._add(at[part], target, is_hard=longest.get(part, math.inf) <= spot.visit.longest)
+            at[part], held[spot.visit.location] = self._node(target), held[spot.visit.location] - (not spot.has_left)
+            return edge
+
+        for k, (part, visit, robot) in enumerate(moves):
+            spot, there = self.spots[at[part]], visit.location
             if there != spot.visit.location and self.place(there) >= 0 and held[there] >= self.capacity(there):
                 spots = ((other, self.spots[at[other]]) for other, _, _ in moves[k + 1 :])
                 other, its = next(pair for pair in spots if pair[1].visit.location == there and not pair[1].has_left)
-                yield (
-                    other,
-                    self._add(at[other], lifted := its._replace(has_left=True), self.outset.tasks[other].place == IN),
-                    0,
-                )
-                at[other], held[there] = self._node(lifted), held[there] - 1
-            yield part, self._add(at[part], target := self._onward(spot, 0, there), is_hard), robot - 1
-            at[part] = self._node(target)
-            held[spot.visit.location] -= not spot.has_left
-            held[there] += 1
+                yield other, step(other, its._replace(has_left=True)), 0
+            yield part, step(part, self._onward(spot, routes[part], there)), robot - 1
+            held[there], longest[part] = held[there] + 1, visit.longest
+
+
+def _route_of(task: Task, visits: list[Visit]) -> int:
+    """Of two that fit, the one whose stays differ least: a part in the cell may overstay."""
+
+    def misfit(number: int) -> tuple[bool, int]:
+        pairs = list(zip(task.routes[number], visits, strict=False))
+        fits = len(task.routes[number]) == len(visits) and all(step.get(v.location) == v.time for step, v in pairs)
+        return not fits, fits and sum(Visit.of(step, visit.location) != visit for step, visit in pairs)
+
+    return min(range(len(task.routes)), key=misfit)

@@ -1,0 +1,1 @@
+"""Repairs in real cells: shops with `features`."""
