@@ -15,6 +15,7 @@ from .firing.arrays import nominal_rates as nominal_rates
 from .firing.arrays import readers_of as readers_of
 from .firing.evaluator import Formulas as Formulas
 from .firing.evaluator import Laws as Laws
+from .firing.evaluator import arc_weight as arc_weight
 from .firing.evaluator import busy_servers as busy_servers
 from .firing.evaluator import intensity as intensity
 from .firing.evaluator import set_changes as set_changes

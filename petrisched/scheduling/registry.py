@@ -10,6 +10,8 @@ if TYPE_CHECKING:
     from petrisched.scheduling.methods.base import SchedulingMethod
     from petrisched.scheduling.rescheduling.methods import RepairMethod
 
+NET_SEARCH = "net-search"
+"""The method for any timed net. It takes no shop, so it is not in the table."""
 METHODS: Registry[SchedulingMethod] = Registry(
     "scheduling method",
     "petrisched.scheduling.methods",

@@ -1,41 +1,54 @@
-"""Scheduling a shop by any of the methods."""
+"""Scheduling a shop or a timed net by any of the methods."""
 
 from __future__ import annotations
 
 from typing import Any
 
 from petrisched.errors import ModelError
+from petrisched.net import Net
 from petrisched.plants import Shop
 from petrisched.scheduling.model.timeline import check_dates
-from petrisched.scheduling.registry import METHODS
+from petrisched.scheduling.nets.firings import FiringSchedule
+from petrisched.scheduling.nets.goals import GoalLike
+from petrisched.scheduling.nets.solving import USUAL_SECONDS, goal_and_notes, search_net
+from petrisched.scheduling.registry import METHODS, NET_SEARCH
+from petrisched.scheduling.solvers.budget import Budget
 from petrisched.scheduling.shop_nets.firings import fire
 
 
 def schedule(
-    shop: Shop,
+    shop: Shop | Net,
     method: str = "search",
     *,
+    goal: GoalLike | None = None,
     time_limit: float | None = None,
     iterations: int | None = None,
     workers: int | None = None,
     seed: int = 0,
     cyclic: bool = False,
 ) -> Any:
-    """Finds a deadlock-free schedule for the shop's objective. Ctrl-C returns the best one so far.
+    """Finds a deadlock-free schedule for a shop's objective, or a timed net's earliest way to a goal.
+
+    Ctrl-C returns the best one so far.
 
     Parameters
     ----------
     shop
-        The jobs, buffers, robot and objective.
+        The jobs, buffers, robot and objective; or a net with delays on places or times on transitions.
     method
         "search", a large neighbourhood search; "cp-sat", which is exact; "oi" or "oi-toi", which insert one job
         after the other; "mip", the mixed-integer program that fits the shop, or one of "rji", "rjp1", "rjp3",
-        "ibs", "ib1", "iba" and "cba"; or the name of a registered `SchedulingMethod`.
+        "ibs", "ib1", "iba" and "cba"; or the name of a registered `SchedulingMethod`. Any net takes "search", and
+        "net-search", which is the search over timed markings whatever the net's structure.
+    goal
+        For a net, the tokens that some places must hold; the others are free. By default, all parts are in the sink
+        places.
     time_limit
         In seconds, 10 by default. A wait for the compiler does not count.
     iterations
         A number of steps in place of the time, for a method that takes them. In "search" a step reinserts a few
-        parts, and the workers share the steps. The same seed and `workers` then give the same schedule.
+        parts, or expands a timed marking, and the workers share the steps. The same seed and `workers` then give the
+        same schedule.
     workers
         Threads; by default one for each core up to 8, or 2 with `iterations`.
     seed
@@ -46,7 +59,7 @@ def schedule(
 
     Returns
     -------
-    Plan
+    Plan or FiringSchedule
         The schedule, replayed move by move, with a lower bound on the optimum.
 
     Raises
@@ -55,7 +68,9 @@ def schedule(
         If the method is unknown or does not fit the shop, or a registered one returns a schedule that cannot
         run or a bound above its value.
     LimitError
-        If the shop is too large for the method.
+        If the shop is too large for the method, or no way to a net's goal was found in time.
+    StructureError
+        If a net's goal is proved to be out of reach.
 
     Examples
     --------
@@ -69,15 +84,34 @@ def schedule(
     Fahmy, "A hierarchical control system for scheduling and supervising flexible manufacturing cells".
 
     Mascis and Pacciarelli, "Job-shop scheduling with blocking and no-wait constraints".
+
+    Lee and DiCesare, "Scheduling flexible manufacturing systems using Petri nets and heuristic search".
     """
+    if isinstance(shop, Net) and not cyclic:
+        return _schedule_net(shop, goal, method, time_limit=time_limit, iterations=iterations, workers=workers, seed=seed)
+    if goal is not None or method == NET_SEARCH:
+        raise ModelError(f"{method if goal is None else 'a goal'} is for a net, and not for a shop or a cycle")
     if cyclic:
         from petrisched.scheduling.cyclic.solving import schedule_cycle
 
         return schedule_cycle(shop, method, time_limit, iterations, workers, seed)
     if not isinstance(shop, Shop):
-        raise ModelError(f"schedule takes a Shop, not a {type(shop).__name__}; `solve` takes lines and nets")
+        raise ModelError(f"schedule takes a Shop or a Net, not a {type(shop).__name__}; `solve` takes lines")
     solver = METHODS[method](time_limit=time_limit, iterations=iterations, workers=workers, seed=seed)
     check_dates(shop)
     plan = solver._checked_plan(shop)
     fire(plan)
     return plan
+
+
+def _schedule_net(net: Net, goal: GoalLike | None, method: str, **limits: Any) -> FiringSchedule:
+    counts, notes = goal_and_notes(net, goal)
+    if method != NET_SEARCH:
+        from petrisched.scheduling.shop_nets.solving import schedule_as_shop
+
+        if found := schedule_as_shop(net, counts, METHODS[method](**limits)):
+            vars(found)["notes"] = (*notes, *found.notes)
+            return found
+        if method != "search":
+            raise ModelError(f"the method {method} takes only a net that is a shop; use search or {NET_SEARCH}")
+    return search_net(net, counts, Budget.checked(**limits, usual=USUAL_SECONDS), notes)

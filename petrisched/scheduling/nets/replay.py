@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import heapq
 import math
+from bisect import insort
 from collections import defaultdict, deque
 from collections.abc import Iterable, Mapping
 
@@ -30,7 +31,7 @@ class Replay:
     """A timed marking that moves on with each firing.
 
     `unready` has, for each place, the times at which its youngest tokens become ready. `clocks` has, for each timed
-    transition, the times at which its busy servers finish, the oldest first.
+    transition, the times at which its busy servers finish, in order.
     """
 
     def __init__(self, net: Net) -> None:
@@ -47,7 +48,7 @@ class Replay:
             for place in {arc.place for arc in self.arcs[name]}.union(*map(places_in, formulas)):
                 self.watchers[place].add(name)
         durations = [time for time in (*self.times.values(), *(place.delay for place in net.places)) if time]
-        self.slack = 1e-9 * min(durations, default=1)
+        self.slack = max(1e-9 * min(durations, default=1), 1e-11 * max(durations, default=0))
         self.ranked = [t for t in net.transitions if t.priority > 1]
         self.arrivals: list[tuple[float, str]] = []
         self.clocks: dict[str, list[float]] = {}
@@ -84,11 +85,22 @@ class Replay:
 
     def obstacle(self, transition: Transition) -> str | None:
         """Why the transition has no concession now."""
-        name = transition.name
+        arcs = self.arcs[transition.name]
+        varying = {arc.place for arc in arcs if arc.formula is not None}
+        # A formula need not be defined where the constant arcs or the guard disable the transition.
+        if obstacle := self._unmet(arc for arc in arcs if arc.place not in varying):
+            return obstacle
         if transition.guard is not None and not self._value(transition.guard):
             return f"its guard, {transition.guard}, does not hold"
+        if obstacle := self._unmet(arc for arc in arcs if arc.place in varying):
+            return obstacle
+        if transition.formula is not None and not self._value(transition.formula) > 0:
+            return f"its weight, {transition.formula}, is not positive"
+        return None
+
+    def _unmet(self, arcs: Iterable[Arc]) -> str | None:
         change = defaultdict[str, int](int)
-        for arc in self.arcs[name]:
+        for arc in arcs:
             held, weight = self.tokens[arc.place], self._weight(arc)
             if arc.kind == "inhibitor" and held >= weight:
                 return f"{arc.place!r} holds {counted(held, 'token')}, which inhibits it"
@@ -101,8 +113,6 @@ class Replay:
         for place, added in change.items():
             if self.tokens[place] + added > ((capacity := self.net[place].capacity) or math.inf):
                 return f"{place!r} holds {counted(self.tokens[place], 'token')}, and its capacity is {capacity}"
-        if transition.formula is not None and not self._value(transition.formula) > 0:
-            return f"its weight, {transition.formula}, is not positive"
         return None
 
     def missed(self, goal: Mapping[str, int]) -> str | None:
@@ -147,9 +157,11 @@ class Replay:
                     f"transition {name!r} has infinitely many servers and takes no token; give it a number"
                 )
             while len(ends) > degree:
-                self.suspended[name] += [max(total(ends.pop(), -time), 0)] * transition.resume
+                left = max(total(ends.pop(), -time), 0)
+                if transition.resume:
+                    insort(self.suspended[name], left)
             while len(ends) < degree:
-                ends.append(total(time, self.suspended[name].pop() if self.suspended[name] else self.times[name]))
+                insort(ends, total(time, self.suspended[name].pop() if self.suspended[name] else self.times[name]))
             if ends:
                 self.clocks[name] = ends
 
