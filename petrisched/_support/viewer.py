@@ -12,6 +12,7 @@ class Viewer(Protocol):
     draw: Callable[..., Any]
     inline_svg: Callable[..., str | None]
     plot_cycle: Callable[..., Any]
+    plot_firings: Callable[..., Any]
     plot_gantt: Callable[..., Any]
     plot_passage: Callable[..., Any]
     plot_run: Callable[..., Any]

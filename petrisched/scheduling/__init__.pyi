@@ -42,9 +42,12 @@ from .model.times import tidy as tidy
 from .model.times import total as total
 from .nets.firings import Firing as Firing
 from .nets.firings import FiringSchedule as FiringSchedule
+from .nets.stays import Stay as Stay
+from .nets.stays import stays_in as stays_in
 from .nets.verification import FiringVerdict as FiringVerdict
 from .nets.verification import verify_firings as verify_firings
 from .registry import METHODS as METHODS
+from .registry import NET_SEARCH as NET_SEARCH
 from .registry import REPAIR_METHODS as REPAIR_METHODS
 from .rescheduling.conditions import Conditions as Conditions
 from .rescheduling.events import KINDS as KINDS

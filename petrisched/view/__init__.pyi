@@ -3,6 +3,7 @@ from .charts.curves import plot_trajectory as plot_trajectory
 from .charts.curves import plot_uncontrolled as plot_uncontrolled
 from .charts.cycle_chart import plot_cycle as plot_cycle
 from .charts.disruption_chart import plot_disruptions as plot_disruptions
+from .charts.firing_chart import plot_firings as plot_firings
 from .charts.gantt import plot_gantt as plot_gantt
 from .charts.measure_charts import plot_passage as plot_passage
 from .charts.measure_charts import plot_sweep as plot_sweep

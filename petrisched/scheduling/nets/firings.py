@@ -6,15 +6,20 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import groupby
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from petrisched._support.checks import duration, numbered
+from petrisched._support.files import PathLike
 from petrisched._support.text import clock, counted, listing, table
+from petrisched._support.viewer import viewer
 from petrisched.errors import ModelError
 from petrisched.net import Marking, Net, snapshot
 from petrisched.scheduling.model.times import is_before
 from petrisched.scheduling.nets.goals import checked_goal, in_words
 from petrisched.scheduling.nets.replay import first_fault
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _MOST_SHOWN = 40
 
@@ -112,6 +117,21 @@ class FiringSchedule:
         numbers = [self.net[firing.transition].index for firing in self.firings]
         tokens = self.net.arrays.after(self.net.initial_marking.to_array(), numbers)
         return Marking(self.net.place_index, tokens.tolist())
+
+    def plot(self, path: PathLike | None = None) -> Figure:
+        """Draws a Gantt chart, with a lane for each place that has a delay and for each timed transition.
+
+        Parameters
+        ----------
+        path
+            Where to save it, as SVG, PNG or PDF.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The chart.
+        """
+        return viewer().plot_firings(self, path)
 
     def to_dict(self) -> dict[str, Any]:
         """The result as plain data, as `petrisched schedule --json` prints it.

@@ -115,6 +115,10 @@ class Replay:
                 return f"{place!r} holds {counted(self.tokens[place], 'token')}, and its capacity is {capacity}"
         return None
 
+    def flows(self, name: str) -> list[tuple[Arc, int]]:
+        """The transition's input and output arcs, with their weights in this marking."""
+        return [(arc, self._weight(arc)) for arc in self.arcs[name] if arc.kind in ("input", "output")]
+
     def missed(self, goal: Mapping[str, int]) -> str | None:
         wrong = [f"{p}={self.tokens[p]} in place of {count}" for p, count in goal.items() if self.tokens[p] != count]
         return f"the firings do not end in the goal, but with {listing(wrong)}" if wrong else None
@@ -136,7 +140,7 @@ class Replay:
         return round(value)
 
     def _move_tokens(self, name: str, time: float) -> None:
-        flows = [(arc, self._weight(arc)) for arc in self.arcs[name] if arc.kind in ("input", "output")]
+        flows = self.flows(name)
         for arc, weight in flows:
             self.tokens[arc.place] += weight if arc.kind == "output" else -weight
             if arc.kind == "output" and (delay := self.net[arc.place].delay):
