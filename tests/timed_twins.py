@@ -51,7 +51,9 @@ def earliest(net, goal, most_states=3000):
                 left[timed.index(t)] = running[1:], paused
             if running[0] == 0 if t.timed else t.priority == top:
                 taken, given = weights(t, tokens, "input"), weights(t, tokens, "output")
-                after = [own[taken.get(p, 0) :] + (net.places[p].delay,) * given.get(p, 0) for p, own in enumerate(tokens)]
+                after = [
+                    own[taken.get(p, 0) :] + (net.places[p].delay,) * given.get(p, 0) for p, own in enumerate(tokens)
+                ]
                 yield settled(tuple(after), left)
 
     def sooner(times):
@@ -84,7 +86,11 @@ def _transition(net, draw, timed_share, **more):
 
 def _add_tests(net, draw, count):
     for _ in range(count):
-        kind, place, transition = draw.choice(["read", "inhibitor"]), draw.choice(net.places), draw.choice(net.transitions)
+        kind, place, transition = (
+            draw.choice(["read", "inhibitor"]),
+            draw.choice(net.places),
+            draw.choice(net.transitions),
+        )
         if not net.get_arc(kind, place, transition):
             net.add_arc(kind, place, transition, draw.choice([1, 1, 2]))
 
@@ -111,7 +117,7 @@ def tangle(seed):
 
 
 def workshop(seed):
-    """Lots on routes with choices, batches and blocking, which may end in an assembly; the goal may leave parts over."""
+    """Lots on routes with choices, batches, blocking and an assembly. The goal may leave parts over."""
     draw, net = random.Random(seed), ps.Net(f"workshop {seed}")
     timed_share, ends = draw.choice([0, 0, 0.5, 1]), []
     resources = [net.place(f"r{k}", draw.choice([1, 1, 2]), delay=draw.choice([0, 0, 0, 1])) for k in range(3)]

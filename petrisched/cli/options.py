@@ -134,15 +134,15 @@ def assignments(items: list[str], option: str) -> dict[str, float]:
     return values
 
 
-def read_marking(text: str | None) -> dict[str, Any] | None:
+def read_marking(text: str | None, option: str = "--marking") -> dict[str, Any] | None:
     if text is None:
         return None
     if not text.lstrip().startswith("{"):
-        return assignments([item for item in text.split(",") if item.strip()], "--marking")
+        return assignments([item for item in text.split(",") if item.strip()], option)
     try:
         return json.loads(text)
     except (ValueError, RecursionError) as error:
-        raise ModelError(f"--marking is not valid JSON: {error}") from None
+        raise ModelError(f"{option} is not valid JSON: {error}") from None
 
 
 def check_target(path: Path | None, *suffixes: str) -> None:

@@ -1,4 +1,4 @@
-"""Commands for job shops."""
+"""Commands for job shops and timed nets."""
 
 from pathlib import Path
 from typing import Annotated, Any
@@ -9,7 +9,7 @@ import petrisched as ps
 from petrisched.cli import options
 from petrisched.cli.console import NEGATIVE_ANSWER, answer, say, working_on
 from petrisched.errors import ModelError
-from petrisched.scheduling import METHODS, REPAIR_METHODS
+from petrisched.scheduling import METHODS, NET_SEARCH, REPAIR_METHODS
 
 _FORMATS = (
     "in TOML, JSON, JSPLIB, FJSPLIB or Taillard's formats, a CSV or xlsx routing sheet, example:NAME, or a Python file"
@@ -18,9 +18,8 @@ _FORMATS = (
 ShopFile = Annotated[str, typer.Argument(metavar="SHOP", help=f"A shop {_FORMATS}")]
 Swap = Annotated[bool | None, typer.Option("--swap/--no-swap", help="Whether parts can change places in one instant.")]
 Objective = Annotated[str | None, typer.Option(metavar="NAME", help="makespan, mean-flow-time or tardiness.")]
-Method = Annotated[
-    str, typer.Option(metavar="M", help=f"{', '.join(METHODS.built_in)}, or one that an extension registers.")
-]
+_METHODS = f"{', '.join(METHODS.built_in)}, or one that an extension registers."
+Method = Annotated[str, typer.Option(metavar="M", help=_METHODS)]
 RepairMethod = Annotated[str, typer.Option(metavar="M", help=f"One of {', '.join(REPAIR_METHODS.built_in)}.")]
 TimeLimit = Annotated[float | None, typer.Option(metavar="S", help="Seconds to search for; 10 by default.")]
 Iterations = Annotated[int | None, typer.Option(metavar="N", help="Search for this many steps instead; it repeats.")]
@@ -41,11 +40,17 @@ def _listed(method: str) -> str:
     return method if method in METHODS else method.lower()
 
 
-def _open_shop(file: str, settings: list[str] | None, shop_format: str | None, instance: str | None) -> "ps.Shop":
-    shop = ps.load(file, options.assignments(settings or [], "--set"), net_name=instance, shop_format=shop_format)
-    if not isinstance(shop, ps.Shop):
-        raise ModelError(f"this is a {type(shop).__name__.lower()} and not a shop; `petrisched solve` takes it")
-    return shop
+def _open(file: str, settings: list[str] | None, shop_format: str | None, instance: str | None, *others: type) -> Any:
+    """A shop, or a model of one of the other types."""
+    model = ps.load(file, options.assignments(settings or [], "--set"), net_name=instance, shop_format=shop_format)
+    if not isinstance(model, (ps.Shop, *others)):
+        raise ModelError(f"this is a {type(model).__name__.lower()} and not a shop; `petrisched solve` takes it")
+    return model
+
+
+def _refuse_shop_options(model: object, given: dict[str, Any]) -> None:
+    for option in given:
+        raise ModelError(f"--{option} is for a shop, and this is a {type(model).__name__.lower()}")
 
 
 def _check_targets(out: Path | None, gantt: Path | None, report: Path | None) -> None:
@@ -54,7 +59,7 @@ def _check_targets(out: Path | None, gantt: Path | None, report: Path | None) ->
     options.check_target(report, ".html")
 
 
-def _write(plan: "ps.Plan | None", out: Path | None, gantt: Path | None, report: Path | None) -> str:
+def _write(plan: Any, out: Path | None, gantt: Path | None, report: Path | None) -> str:
     if plan is None or not (out or gantt or report):
         return ""
     if out:
@@ -67,12 +72,22 @@ def _write(plan: "ps.Plan | None", out: Path | None, gantt: Path | None, report:
 
 
 def schedule(
-    shop: ShopFile,
+    shop: Annotated[
+        str, typer.Argument(metavar="SHOP", help=f"A shop {_FORMATS} Or a timed net, or a system with lots.")
+    ],
+    goal: Annotated[
+        str | None,
+        typer.Option(
+            metavar="P=N,...", help="For a net, the tokens to reach; by default all parts in the sink places."
+        ),
+    ] = None,
     buffer: options.Buffer = None,
     swap: Swap = None,
     objective: Objective = None,
     transport: options.Transport = None,
-    method: Method = "search",
+    method: Annotated[
+        str, typer.Option(metavar="M", help=f"{_METHODS} For any net, search or {NET_SEARCH}.")
+    ] = "search",
     cyclic: Annotated[bool, typer.Option("--cyclic", help="Repeat the lot for ever, in the least cycle time.")] = False,
     time_limit: TimeLimit = None,
     iterations: Iterations = None,
@@ -86,7 +101,7 @@ def schedule(
     instance: options.Instance = None,
     as_json: options.AsJson = False,
 ) -> None:
-    """Find a deadlock-free schedule for a job shop. Ctrl-C gives the best one so far.
+    """Find a deadlock-free schedule for a job shop or a timed net. Ctrl-C gives the best one so far.
 
     \b
     Example:  petrisched schedule example:four-jobs --buffer central:1 -o plan.json --report plan.html
@@ -95,19 +110,25 @@ def schedule(
         _check_targets(out, gantt, report)
         changes = _given(buffer=buffer, swap=swap, objective=objective, transport=transport)
         limits = _given(time_limit=time_limit, iterations=iterations, workers=workers, cyclic=cyclic or None)
-        plan = ps.schedule(
-            _open_shop(shop, settings, shop_format, instance).replace(**changes), _listed(method), seed=seed, **limits
-        )
+        model = _open(shop, settings, shop_format, instance, ps.Net, ps.System)
+        if isinstance(model, ps.Shop):
+            model = model.replace(**changes)
+        else:
+            _refuse_shop_options(model, changes | _given(report=report))
+        plan = ps.schedule(model, _listed(method), goal=options.read_marking(goal, "--goal"), seed=seed, **limits)
         written = _write(plan, out, gantt, report)
     say(answer(as_json, plan.to_dict, lambda: f"{plan}{written}"))
 
 
 def verify(
     plan: Annotated[
-        Path, typer.Argument(metavar="PLAN", help="A plan, or moves, operations or sequences in JSON or in a sheet.")
+        Path,
+        typer.Argument(
+            metavar="PLAN", help="A plan, or moves, operations, sequences or firings in JSON or in a sheet."
+        ),
     ],
     shop: Annotated[
-        str | None, typer.Option(metavar="FILE", help=f"If the plan does not hold its shop: one {_FORMATS}")
+        str | None, typer.Option(metavar="FILE", help=f"If the plan does not hold its shop or its net: one {_FORMATS}")
     ] = None,
     buffer: options.Buffer = None,
     swap: Swap = None,
@@ -120,16 +141,18 @@ def verify(
     instance: options.Instance = None,
     as_json: options.AsJson = False,
 ) -> None:
-    """Check any schedule against its shop, and name any deadlock. The exit status is 1 if it cannot run.
+    """Check any schedule against its shop or net, and name any deadlock. The exit status is 1 if it cannot run.
 
     \b
     Example:  petrisched verify plan.json
     """
     with working_on(shop):
-        given = None if shop is None else _open_shop(shop, settings, shop_format, instance)
+        given = None if shop is None else _open(shop, settings, shop_format, instance, ps.Net)
     with working_on(plan):
         _check_targets(out, gantt, report)
         verdict = ps.verify_file(plan, given, _given(buffer=buffer, swap=swap, transport=transport))
+        if isinstance(verdict, ps.FiringVerdict) and report:
+            raise ModelError("--report is for a shop, and these are the firings of a net")
         written = _write(verdict.plan, out, gantt, report)
     say(answer(as_json, verdict.to_dict, lambda: f"{verdict}{written}"))
     if not verdict:
@@ -189,7 +212,7 @@ def buffers(
     Example:  petrisched buffers example:four-jobs
     """
     with working_on(shop):
-        model = _open_shop(shop, settings, shop_format, instance).replace(
+        model = _open(shop, settings, shop_format, instance).replace(
             **_given(swap=swap, objective=objective, transport=transport)
         )
         sizing = ps.least_buffer(model, kind, method=_listed(method), time_limit=time_limit, seed=seed)  # type: ignore[arg-type]

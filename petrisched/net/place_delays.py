@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 def delays_as_transitions(target: Net, source: Net) -> Net:
     """Fills the empty net `target`. The nodes of the source keep their positions."""
     early = {name: _unused(source, f"{name}.delayed") for name in source.arrays.delayed}
-    target.notes = source.notes
+    target.notes, target.goal = source.notes, None if early.keys() & (source.goal or {}) else source.goal
     for name, definition in source.parameter_formulas.items():
         target.parameter(name, definition)
     for place in source.places:

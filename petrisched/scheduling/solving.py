@@ -6,18 +6,18 @@ from typing import Any
 
 from petrisched.errors import ModelError
 from petrisched.net import Net
-from petrisched.plants import Shop
+from petrisched.plants import Shop, System
 from petrisched.scheduling.model.timeline import check_dates
 from petrisched.scheduling.nets.firings import FiringSchedule
 from petrisched.scheduling.nets.goals import GoalLike
 from petrisched.scheduling.nets.solving import USUAL_SECONDS, goal_and_notes, search_net
 from petrisched.scheduling.registry import METHODS, NET_SEARCH
-from petrisched.scheduling.solvers.budget import Budget
 from petrisched.scheduling.shop_nets.firings import fire
+from petrisched.scheduling.solvers.budget import Budget
 
 
 def schedule(
-    shop: Shop | Net,
+    shop: Shop | Net | System,
     method: str = "search",
     *,
     goal: GoalLike | None = None,
@@ -34,15 +34,16 @@ def schedule(
     Parameters
     ----------
     shop
-        The jobs, buffers, robot and objective; or a net with delays on places or times on transitions.
+        The jobs, buffers, robot and objective; a net with delays on places or times on transitions; or a system with
+        lots, which stands for its `to_timed_net()`.
     method
         "search", a large neighbourhood search; "cp-sat", which is exact; "oi" or "oi-toi", which insert one job
         after the other; "mip", the mixed-integer program that fits the shop, or one of "rji", "rjp1", "rjp3",
         "ibs", "ib1", "iba" and "cba"; or the name of a registered `SchedulingMethod`. Any net takes "search", and
         "net-search", which is the search over timed markings whatever the net's structure.
     goal
-        For a net, the tokens that some places must hold; the others are free. By default, all parts are in the sink
-        places.
+        For a net, the tokens that some places must hold; the others are free. By default it is the net's own
+        `goal`, or else that all parts are in the sink places.
     time_limit
         In seconds, 10 by default. A wait for the compiler does not count.
     iterations
@@ -87,8 +88,13 @@ def schedule(
 
     Lee and DiCesare, "Scheduling flexible manufacturing systems using Petri nets and heuristic search".
     """
-    if isinstance(shop, Net) and not cyclic:
-        return _schedule_net(shop, goal, method, time_limit=time_limit, iterations=iterations, workers=workers, seed=seed)
+    if isinstance(shop, Net | System) and not cyclic:
+        net = shop if isinstance(shop, Net) else shop.to_timed_net()
+        return _schedule_net(
+            net, goal, method, time_limit=time_limit, iterations=iterations, workers=workers, seed=seed
+        )
+    if isinstance(shop, Net | System):
+        raise ModelError("a cyclic schedule is for a shop; `cycle_time` gives the cycle time of a timed marked graph")
     if goal is not None or method == NET_SEARCH:
         raise ModelError(f"{method if goal is None else 'a goal'} is for a net, and not for a shop or a cycle")
     if cyclic:
@@ -96,7 +102,7 @@ def schedule(
 
         return schedule_cycle(shop, method, time_limit, iterations, workers, seed)
     if not isinstance(shop, Shop):
-        raise ModelError(f"schedule takes a Shop or a Net, not a {type(shop).__name__}; `solve` takes lines")
+        raise ModelError(f"schedule takes a Shop, a Net or a System, not a {type(shop).__name__}; `solve` takes lines")
     solver = METHODS[method](time_limit=time_limit, iterations=iterations, workers=workers, seed=seed)
     check_dates(shop)
     plan = solver._checked_plan(shop)

@@ -33,7 +33,9 @@ def firings_from_data(data: Mapping[str, Any], file: Path) -> FiringSchedule:
     return FiringSchedule(*given, interrupted=bool(data.get("interrupted")))
 
 
-def verify_firing_data(data: Mapping[str, Any], file: Path, net: object, changes: Mapping[str, Any] | None) -> FiringVerdict:
+def verify_firing_data(
+    data: Mapping[str, Any], file: Path, net: object, changes: Mapping[str, Any] | None
+) -> FiringVerdict:
     """`net` takes the place of the file's own."""
     if changes:
         raise ModelError(f"these are the firings of a net, and {next(iter(changes))} is for a shop")

@@ -13,13 +13,30 @@ from petrisched.errors import ModelError
 from petrisched.formats.loading import locate
 from petrisched.formats.plants.shop_data import is_cell, shop_from_data, shop_to_data
 from petrisched.formats.results.event_files import event_from_data, event_to_data
+from petrisched.formats.results.firing_files import (
+    firings_from_data,
+    firings_in_sheet,
+    save_firings,
+    verify_firing_data,
+)
 from petrisched.formats.shared.documents import reading_document, write_csv, write_document
 from petrisched.formats.shared.mix_ups import refuse_other_kind
 from petrisched.formats.shared.sheets import read_sheet
 from petrisched.formats.shared.text import decode, naming, read_bytes
 from petrisched.formats.shared.workbooks import is_workbook
+from petrisched.net import Net
 from petrisched.plants import BUFFER, GRIPPER, IN, OUT, Shop
-from petrisched.scheduling import CyclicPlan, Disruption, Plan, Repair, Verdict, read_moves, verify, verify_cycle
+from petrisched.scheduling import (
+    CyclicPlan,
+    Disruption,
+    FiringSchedule,
+    Plan,
+    Repair,
+    Verdict,
+    read_moves,
+    verify,
+    verify_cycle,
+)
 
 FORMAT_VERSION = 1
 REPAIR_VERSION = 2
@@ -32,7 +49,7 @@ _OTHERS = {"start": ("start time",), "end": ("end time", "finish"), "robot": (),
 _CYCLE = {"cycle_time": ("cycle time",), "order": ()}
 
 
-def save_plan(plan: Plan | CyclicPlan, path: PathLike) -> None:
+def save_plan(plan: Plan | CyclicPlan | FiringSchedule, path: PathLike) -> None:
     """Writes a plan, a repair or a cycle to a file.
 
     Parameters
@@ -41,8 +58,11 @@ def save_plan(plan: Plan | CyclicPlan, path: PathLike) -> None:
         What to write.
     path
         For a name in `.csv`, a row for each move. For any other, JSON with the shop, which `load_plan` reads.
+        The schedule of a net has a row for each firing, and its JSON holds the net.
     """
-    if Path(path).suffix.lower() == ".csv":
+    if isinstance(plan, FiringSchedule):
+        save_firings(plan, path)
+    elif Path(path).suffix.lower() == ".csv":
         write_csv(path, list(_rows(plan)))
     else:
         is_new = is_cell(plan.shop) or isinstance(plan, CyclicPlan)
@@ -108,7 +128,7 @@ def load_plan(path: PathLike) -> Any:
 
     Returns
     -------
-    Plan or CyclicPlan
+    Plan, CyclicPlan or FiringSchedule
         A `Repair` if the file has events. The bound, deviation and efficiency are taken as the file has them.
 
     Raises
@@ -117,10 +137,10 @@ def load_plan(path: PathLike) -> Any:
         If the file is damaged, or its moves cannot run.
     """
     with reading_document(locate(path), "plan", CELL_VERSION) as document:
-        return _plan_from_data(document)
+        return firings_from_data(document, Path(path)) if "firings" in document else _plan_from_data(document)
 
 
-def verify_file(path: PathLike, shop: Shop | None = None, changes: Mapping[str, Any] | None = None) -> Verdict:
+def verify_file(path: PathLike, shop: Shop | Net | None = None, changes: Mapping[str, Any] | None = None) -> Any:
     """Checks the schedule in a file, as `verify` does.
 
     Parameters
@@ -129,19 +149,23 @@ def verify_file(path: PathLike, shop: Shop | None = None, changes: Mapping[str, 
         A plan; JSON with moves, operations or sequences; or a sheet of moves or operations. Moves with a
         `cycle_time` are checked as by `verify_cycle`.
     shop
-        Takes the place of the file's own, and is needed if it has none.
+        Takes the place of the file's own, and is needed if it has none. For `firings`, it is a net.
     changes
         Applied to either shop, as by `Shop.replace`.
 
     Returns
     -------
-    Verdict
+    Verdict or FiringVerdict
         True, with a plan, if it can run; otherwise the reason.
     """
     file = locate(path)
     data = read_bytes(file)
     if not is_workbook(data) and decode(data, file).lstrip()[:1] in ("{", ""):
         with reading_document(file, "plan", CELL_VERSION, may_be_bare=True) as document:
+            if "firings" in document:
+                return verify_firing_data(document, file, shop, changes)
+            if isinstance(shop, Net):
+                raise ModelError("no firings here, which a net's schedule has")
             if not (forms := {form: document[form] for form in _FORMS if form in document}):
                 raise ModelError(f"no schedule here: expected one of {', '.join(_FORMS)}")
             if shop is None and "shop" in document:
@@ -153,6 +177,8 @@ def verify_file(path: PathLike, shop: Shop | None = None, changes: Mapping[str, 
                 forms |= {"events": list(_events_of(document)), **{k: document.get(k, 0) for k in ("now", "past")}}
             return verify(_changed(shop, changes), **forms)
     with naming(file):
+        if isinstance(shop, Net):
+            return verify_firing_data(firings_in_sheet(data, file), file, shop, changes)
         return _verify_sheet(data, file, shop, changes)
 
 

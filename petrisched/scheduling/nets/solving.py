@@ -18,7 +18,7 @@ USUAL_SECONDS = 10
 
 def goal_and_notes(net: Net, goal: GoalLike | None) -> tuple[dict[str, int], tuple[str, ...]]:
     """The counts to reach, and what any schedule of this net has to say of itself."""
-    notes = []
+    notes, goal = [], net.goal if goal is None else goal
     if goal is None:
         counts = natural_goal(net)
         notes.append(f"No goal was given, so it is to bring all parts to the sink places: {in_words(counts)}.")
@@ -55,12 +55,21 @@ def search_net(net: Net, counts: dict[str, int], budget: Budget, notes: tuple[st
             f" {clock(model.time_of(searches.bound))}. Raise the {'iterations' if budget.iterations else 'time limit'},"
             " or give capacities to places that can grow without end"
         )
-    notes += ("The search filled its memory and began anew, so more time may not prove more.",) * bool(searches.restarts)
+    notes += ("The search filled its memory and began anew, so more time may not prove more.",) * bool(
+        searches.restarts
+    )
     notes += budget.notes(searches.deadline)
     bound, seconds = model.time_of(min(searches.bound, searches.ticks)), time.monotonic() - began
     try:
         return FiringSchedule(
-            net, searches.best, counts, bound, NET_SEARCH, seconds, notes, interrupted=interrupted  # type: ignore[arg-type]
+            net,
+            searches.best,
+            counts,
+            bound,
+            NET_SEARCH,
+            seconds,
+            notes,
+            interrupted=interrupted,  # type: ignore[arg-type]
         )
     except ModelError as error:
         raise SolverError(f"{error}; please report this with the net") from None

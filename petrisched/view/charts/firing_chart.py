@@ -41,7 +41,9 @@ def plot_firings(plan: FiringSchedule, path: PathLike | None) -> Figure:
         by_lane[stay.node].append(stay)
     lanes = [name for name in (*plan.net.place_names, *plan.net.transition_names) if name in by_lane]
     inches = min(_LANE_INCHES, _MOST_INCHES / (len(lanes) + 1))
-    figure = Chart(figsize=(min(max(9, len(plan.firings) / 30), 24), 1.6 + inches * (len(lanes) + 1)), layout="constrained")
+    figure = Chart(
+        figsize=(min(max(9, len(plan.firings) / 30), 24), 1.6 + inches * (len(lanes) + 1)), layout="constrained"
+    )
     axes, boxes = figure.subplots(), {kind: list[list[tuple[float, float]]]() for kind in _LOOKS}
     for row, lane in enumerate(lanes):
         tracks = _tracks(by_lane[lane])
@@ -49,7 +51,9 @@ def plot_firings(plan: FiringSchedule, path: PathLike | None) -> Figure:
         for stay, track in zip(by_lane[lane], tracks, strict=True):
             top = row - 0.38 + track * height
             for kind, left, right in zip(_LOOKS, (stay.start, stay.ready), (stay.ready, stay.end), strict=True):
-                boxes[kind] += [[(left, top), (right, top), (right, top + height), (left, top + height)]] * (right > left)
+                boxes[kind] += [[(left, top), (right, top), (right, top + height), (left, top + height)]] * (
+                    right > left
+                )
     for kind, look in _LOOKS.items():
         axes.add_collection(PolyCollection(boxes[kind], **look))  # type: ignore[arg-type]
     times = sorted({firing.time for firing in plan.firings})

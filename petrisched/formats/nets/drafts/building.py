@@ -48,7 +48,7 @@ def build(draft: Draft, values: Mapping[str, float]) -> Net:
 
     with draft.element.blamed():
         net = Net(draft.name)
-        net.notes = draft.notes
+        net.notes, net.goal = draft.notes, {names[key]: n for key, n in draft.goal.items() if key in names} or None
         for name, definition in definitions.items():
             if name not in fixed:
                 net.parameter(name, settled(definition))

@@ -73,6 +73,7 @@ class Draft:
     lost_timing: bool = False
     measures: dict[str, Measure] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    goal: dict[str, int] = field(default_factory=dict)
 
     def node(self, key: str) -> Node | None:
         return self.places.get(key) or self.transitions.get(key)

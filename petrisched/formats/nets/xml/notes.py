@@ -11,7 +11,7 @@ FORMAT_VERSIONS = ("1", "2", "3", "3.1")
 """A net is saved in the lowest version that holds it.
 
 Version 2 adds formulas over the marking and continuous places. Version 3 adds optional transitions, times that resume,
-and the roles of set-ups and repairs. Version 3.1 adds the delays of places, and the net's own notes.
+and the roles of set-ups and repairs. Version 3.1 adds the delays of places, and the net's own notes and goal.
 """
 TOOL = "petrisched"
 

@@ -73,6 +73,11 @@ class _Notes:
                 with note.blamed():
                     self.restore_formula(node, note)
         self.restore_measures()
+        for note in self.block.all("goal"):
+            with note.blamed():
+                if note.get("ref") not in self.draft.places:
+                    raise ModelError(f"the goal counts an {unknown('place', note.get('ref'), self.draft.places)}")
+                self.draft.goal[note.get("ref")] = whole(_formula(note, "tokens"), "the tokens of the goal")
         for note in self.block.all("link"):
             with note.blamed():
                 key, weight = _arc_key(note, note), _formula(note, "weight")

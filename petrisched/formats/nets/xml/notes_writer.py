@@ -30,6 +30,8 @@ def add_notes(parent: Element, export: Export) -> None:
         _add(block, "title", name=net.name)
     for sentence in net.notes:
         _add(block, "remark", text=sentence)
+    for name, tokens in (net.goal or {}).items():
+        _add(block, "goal", ref=ids[net.get_place(name).name], tokens=tokens)
     for name, definition in net.parameter_formulas.items():
         _add(block, "parameter", name=name, value=definition)
     nodes: tuple[Place | Transition, ...] = (*net.places, *net.transitions)
@@ -62,7 +64,7 @@ def add_notes(parent: Element, export: Export) -> None:
 
 def _lowest_version(net: Net) -> str:
     """A reader skips the labels that it does not know, which is harmless unless they change how the net fires."""
-    if net.notes or any("delay" in place.declared for place in net.places):
+    if net.notes or net.goal or any("delay" in place.declared for place in net.places):
         return "3.1"
     if any(t.optional or t.resume for t in net.transitions):
         return "3"
