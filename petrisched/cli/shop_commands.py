@@ -73,13 +73,16 @@ def _write(plan: Any, out: Path | None, gantt: Path | None, report: Path | None)
 
 def schedule(
     shop: Annotated[
-        str, typer.Argument(metavar="SHOP", help=f"A shop {_FORMATS} Or a timed net, or a system with lots.")
+        str, typer.Argument(metavar="SHOP", help=f"A shop {_FORMATS} Or a timed net, or a system or line with lots.")
     ],
     goal: Annotated[
         str | None,
         typer.Option(
             metavar="P=N,...", help="For a net, the tokens to reach; by default all parts in the sink places."
         ),
+    ] = None,
+    lots: Annotated[
+        str | None, typer.Option(metavar="A=N,...", help="For a system or a line, the parts to make; N alone for all.")
     ] = None,
     buffer: options.Buffer = None,
     swap: Swap = None,
@@ -110,11 +113,12 @@ def schedule(
         _check_targets(out, gantt, report)
         changes = _given(buffer=buffer, swap=swap, objective=objective, transport=transport)
         limits = _given(time_limit=time_limit, iterations=iterations, workers=workers, cyclic=cyclic or None)
-        model = _open(shop, settings, shop_format, instance, ps.Net, ps.System)
+        model = _open(shop, settings, shop_format, instance, ps.Net, ps.System, ps.Line)
         if isinstance(model, ps.Shop):
             model = model.replace(**changes)
         else:
             _refuse_shop_options(model, changes | _given(report=report))
+        limits |= _given(lots=int(lots) if lots and lots.strip().isdecimal() else options.read_marking(lots, "--lots"))
         plan = ps.schedule(model, _listed(method), goal=options.read_marking(goal, "--goal"), seed=seed, **limits)
         written = _write(plan, out, gantt, report)
     say(answer(as_json, plan.to_dict, lambda: f"{plan}{written}"))

@@ -209,6 +209,11 @@ class Line(Plant):
         Net
             As for `System.to_timed_net`. Its `goal` has all parts in the place `out`.
         """
+        if lots is None:
+            raise ModelError(
+                "this is a line and not a shop; say how many parts to schedule, as in --lots 3 (lots=3 in Python),"
+                " or use `solve` for the long run"
+            )
         return self.to_system().to_timed_net(lots)
 
 

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 from petrisched.errors import ModelError
 from petrisched.net import Net
-from petrisched.plants import Shop, System
+from petrisched.plants import Line, Shop, System
 from petrisched.scheduling.model.timeline import check_dates
 from petrisched.scheduling.nets.firings import FiringSchedule
 from petrisched.scheduling.nets.goals import GoalLike
@@ -17,10 +18,11 @@ from petrisched.scheduling.solvers.budget import Budget
 
 
 def schedule(
-    shop: Shop | Net | System,
+    shop: Shop | Net | System | Line,
     method: str = "search",
     *,
     goal: GoalLike | None = None,
+    lots: Mapping[str, int] | int | None = None,
     time_limit: float | None = None,
     iterations: int | None = None,
     workers: int | None = None,
@@ -34,8 +36,8 @@ def schedule(
     Parameters
     ----------
     shop
-        The jobs, buffers, robot and objective; a net with delays on places or times on transitions; or a system with
-        lots, which stands for its `to_timed_net()`.
+        The jobs, buffers, robot and objective; a net with delays on places or times on transitions; or a system or a
+        line, which stands for its `to_timed_net(lots)`.
     method
         "search", a large neighbourhood search; "cp-sat", which is exact; "oi" or "oi-toi", which insert one job
         after the other; "mip", the mixed-integer program that fits the shop, or one of "rji", "rjp1", "rjp3",
@@ -44,6 +46,9 @@ def schedule(
     goal
         For a net, the tokens that some places must hold; the others are free. By default it is the net's own
         `goal`, or else that all parts are in the sink places.
+    lots
+        For a system, the parts to make of some products, in place of each product's own `lot`. One number stands for
+        all, and is the way for a line.
     time_limit
         In seconds, 10 by default. A wait for the compiler does not count.
     iterations
@@ -88,12 +93,14 @@ def schedule(
 
     Lee and DiCesare, "Scheduling flexible manufacturing systems using Petri nets and heuristic search".
     """
-    if isinstance(shop, Net | System) and not cyclic:
-        net = shop if isinstance(shop, Net) else shop.to_timed_net()
+    if lots is not None and not isinstance(shop, System | Line):
+        raise ModelError("lots are for a system or a line; a shop's jobs each have a `lot`, and a net has a goal")
+    if isinstance(shop, Net | System | Line) and not cyclic:
+        net = shop if isinstance(shop, Net) else shop.to_timed_net(lots)
         return _schedule_net(
             net, goal, method, time_limit=time_limit, iterations=iterations, workers=workers, seed=seed
         )
-    if isinstance(shop, Net | System):
+    if isinstance(shop, Net | System | Line):
         raise ModelError("a cyclic schedule is for a shop; `cycle_time` gives the cycle time of a timed marked graph")
     if goal is not None or method == NET_SEARCH:
         raise ModelError(f"{method if goal is None else 'a goal'} is for a net, and not for a shop or a cycle")
@@ -102,7 +109,7 @@ def schedule(
 
         return schedule_cycle(shop, method, time_limit, iterations, workers, seed)
     if not isinstance(shop, Shop):
-        raise ModelError(f"schedule takes a Shop, a Net or a System, not a {type(shop).__name__}; `solve` takes lines")
+        raise ModelError(f"schedule takes a Shop, a Net, a System or a Line, not a {type(shop).__name__}")
     solver = METHODS[method](time_limit=time_limit, iterations=iterations, workers=workers, seed=seed)
     check_dates(shop)
     plan = solver._checked_plan(shop)

@@ -88,3 +88,10 @@ def test_nets_written_by_hand(net, makespan):
 )
 def test_other_nets_are_left_to_the_general_search(net, goal):
     assert recognise(net, goal) is None
+
+
+def test_schedule_says_which_method_ran():
+    net = written(LINE, {"a": 3, "m": 1, "n": 1}, times={1: 2, 3: 5})
+    found = [ps.schedule(net, method) for method in ("search", "oi", "net-search")]
+    assert [(each.makespan, each.method) for each in found] == [(17, "search"), (17, "oi"), (17, "net-search")]
+    assert ["is a shop" in " ".join(each.notes) for each in found] == [True, True, False]

@@ -5,7 +5,7 @@ import random
 import networkx as nx
 import pytest
 from cell_twins import FEATURES, best_moves, random_cell
-from shop_twins import BUFFERS, random_shop, with_long_decimals
+from shop_twins import BUFFERS, best_value, random_shop, with_long_decimals
 
 import petrisched as ps
 from petrisched.scheduling import Sequencing
@@ -112,3 +112,28 @@ def test_a_swap_by_two_robots_fires_with_its_set_ups(setup):
     plan = ps.Plan(shop, tuple(best_moves(shop)[1]))
     assert any(firing.transition == "swap turns" for firing in plan.firings) == (setup <= 1)
     assert_fires(plan)
+
+
+def least_makespan_of_net(shop):
+    found = ps.schedule(shop.to_timed_net(), "net-search", iterations=300_000, workers=1)
+    assert found.status == "optimal"
+    return found.makespan
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_net_of_a_shop_has_its_optimum(seed):
+    shop = random_shop(seed, jobs=2, buffer=BUFFERS[seed], objective="makespan")
+    assert least_makespan_of_net(shop) == pytest.approx(best_value(shop))
+
+
+@pytest.mark.parametrize("feature", FEATURES)
+def test_the_net_of_a_cell_has_its_optimum_or_says_that_it_is_a_bound(feature):
+    shop = random_cell(3, [feature], jobs=2, steps=1 if feature == "grippers" else 2, objective="makespan")
+    found, best = least_makespan_of_net(shop), best_moves(shop)[0]
+    assert bool(shop.to_timed_net().notes) == (feature in ("breaks", "stays"))
+    assert found <= best if feature in ("breaks", "stays") else found == best
+
+
+@pytest.mark.parametrize(("setup", "makespan"), [(0, 5), (1, 10)])
+def test_a_swap_does_not_wait_for_a_set_up(setup, makespan):
+    assert least_makespan_of_net(ps.Shop(CROSSING, swap=True, setups={"M1": {"A": {"B": setup}}})) == makespan
