@@ -16,6 +16,8 @@ from .cyclic.ratio import max_cycle_ratio as max_cycle_ratio
 from .cyclic.unrolling import with_lots as with_lots
 from .cyclic.verification import verify_cycle as verify_cycle
 from .methods.base import SchedulingMethod as SchedulingMethod
+from .mip.mip_plan import MipPlan as MipPlan
+from .mip.shop_mip import ShopMip as ShopMip
 from .model.between_moves import Overstay as Overstay
 from .model.between_moves import changeovers as changeovers
 from .model.between_moves import overstays as overstays

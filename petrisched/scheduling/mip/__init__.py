@@ -1,0 +1,1 @@
+"""The mixed-integer programs (MIP) of a shop: which model fits, its rows, and the problem that users extend."""
