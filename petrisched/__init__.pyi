@@ -135,6 +135,7 @@ from .scheduling import CyclicPlan as CyclicPlan
 from .scheduling import Firing as Firing
 from .scheduling import FiringSchedule as FiringSchedule
 from .scheduling import FiringVerdict as FiringVerdict
+from .scheduling import MipPlan as MipPlan
 from .scheduling import Move as Move
 from .scheduling import NewJob as NewJob
 from .scheduling import Operation as Operation
@@ -142,6 +143,7 @@ from .scheduling import Overstay as Overstay
 from .scheduling import Plan as Plan
 from .scheduling import Repair as Repair
 from .scheduling import SchedulingMethod as SchedulingMethod
+from .scheduling import ShopMip as ShopMip
 from .scheduling import TimeChange as TimeChange
 from .scheduling import UrgentJob as UrgentJob
 from .scheduling import Verdict as Verdict
@@ -183,6 +185,8 @@ from .structure import t_flows as t_flows
 from .structure import t_semiflows as t_semiflows
 from .studies import DisruptionResult as DisruptionResult
 from .studies import DisruptionStudy as DisruptionStudy
+from .studies import InsertionResult as InsertionResult
+from .studies import InsertionStudy as InsertionStudy
 from .studies import RandomTimes as RandomTimes
 from .studies import Study as Study
 from .studies import StudyResult as StudyResult

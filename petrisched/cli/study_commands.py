@@ -80,7 +80,9 @@ def decide(
 
 
 def study(
-    file: Annotated[str, typer.Argument(metavar="FILE", help="A [study] or [disruptions] in TOML, or example:NAME.")],
+    file: Annotated[
+        str, typer.Argument(metavar="FILE", help="A [study], [disruptions] or [insertions] in TOML, or example:NAME.")
+    ],
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="For the journal, tables and plot; by default NAME-results.")
     ] = None,

@@ -1,6 +1,8 @@
 from .comparison import StudyResult as StudyResult
 from .disruptions import DisruptionResult as DisruptionResult
 from .disruptions import DisruptionStudy as DisruptionStudy
+from .insertion_result import InsertionResult as InsertionResult
+from .insertions import InsertionStudy as InsertionStudy
 from .running import run_study as run_study
 from .study import RandomTimes as RandomTimes
 from .study import Study as Study

@@ -3,20 +3,21 @@ manufacturing cells": random shops meet one disruption each, and every method re
 
 from __future__ import annotations
 
-import random
 import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import product
 from statistics import fmean
-from typing import Any
+from typing import TYPE_CHECKING
 
 from petrisched._support.checks import duration, name_of, whole
+from petrisched._support.files import PathLike
 from petrisched._support.progress import progress
-from petrisched._support.text import table, unknown
-from petrisched.errors import LimitError, ModelError
+from petrisched._support.text import table
+from petrisched._support.viewer import viewer
 from petrisched.net import digest
-from petrisched.plants import Job, Shop
+from petrisched.plants import Shop
 from petrisched.scheduling import (
     KINDS,
     REPAIR_METHODS,
@@ -30,9 +31,13 @@ from petrisched.scheduling import (
     reschedule,
     schedule,
 )
-from petrisched.studies.study import MAX_TASKS
+from petrisched.studies.anova import Row
+from petrisched.studies.disruption_anova import anova_text, disruption_anova
+from petrisched.studies.draws import Draws
+from petrisched.studies.levels import check_names, check_shops
 
-Row = dict[str, Any]
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 SIZES = {"small": ((3, 7), (3, 7), 1), "large": ((15, 20), (10, 15), 2)}
 """The ranges of the numbers of jobs and of machines, and the slots of a flexible shop's buffer."""
@@ -84,16 +89,8 @@ class DisruptionStudy:
 
     def __post_init__(self) -> None:
         for key, known in (("methods", REPAIR_METHODS.built_in), ("kinds", KINDS), ("sizes", SIZES)):
-            if not isinstance(given := getattr(self, key), list | tuple) or not given:
-                raise ModelError(f"{key}: expected a list of one or more of {', '.join(known)}")
-            for name in given:
-                if name not in tuple(known):
-                    raise ModelError(f"{key}: {unknown(key[:-1], name, known)}")
-                if given.count(name) > 1:
-                    raise ModelError(f"{key}: {name!r} is listed twice")
-        shops = whole(self.instances, "instances: the number", 1) * 4 * len(self.kinds) * len(self.sizes)
-        if shops > MAX_TASKS:
-            raise LimitError(f"the study has {shops:,} shops, and the limit is {MAX_TASKS:,}; split it")
+            check_names(getattr(self, key), key, known)
+        check_shops(whole(self.instances, "instances: the number", 1) * 4 * len(self.kinds) * len(self.sizes))
         duration(0 if self.weight is None else self.weight, "weight: the value")
         whole(self.iterations, "iterations: the number", 1)
         whole(self.seed, "seed: the value")
@@ -103,20 +100,6 @@ class DisruptionStudy:
         settings = product(self.kinds, self.sizes, ("low", "high"), (False, True), range(1, int(self.instances) + 1))
         search = self.weight, int(self.iterations)
         return [Scenario(*setting, int(self.seed), tuple(self.methods), *search) for setting in settings]
-
-
-class _Draws(random.Random):
-    """Of Python's generators, only random() is promised to stay the same from version to version."""
-
-    def between(self, low: int, high: int) -> int:
-        return low + int(self.random() * (high - low + 1))
-
-    def one_of(self, items: Sequence[Any]) -> Any:
-        return items[self.between(0, len(items) - 1)]
-
-    def job(self, machines: int, routes: int, time: float | None = None) -> Job:
-        orders = (sorted(range(1, machines + 1), key=lambda _: self.random()) for _ in range(routes))
-        return Job(*([(f"M{m}", time or self.between(20, 40)) for m in order] for order in orders))
 
 
 @dataclass(frozen=True)
@@ -143,16 +126,18 @@ class Scenario:
 
     def problem(self) -> tuple[Plan, Disruption]:
         """As Table 4.2 lays down."""
-        draws, (jobs, machines, slots) = _Draws(f"{self.seed}/{self.setting}"), SIZES[self.size]
+        draws, (jobs, machines, slots) = Draws(f"{self.seed}/{self.setting}"), SIZES[self.size]
         count, routes = draws.between(*machines), 1 + self.flexible
-        made = {f"J{k + 1}": draws.job(count, routes) for k in range(draws.between(*jobs))}
+        made = {
+            f"J{k + 1}": draws.job(count, routes, partial(draws.between, 20, 40)) for k in range(draws.between(*jobs))
+        }
         plan = schedule(Shop(made, buffer=f"central:{slots * self.flexible}"), "oi")
         is_high, first = self.magnitude == "high", draws.one_of([op for op in plan.operations if op.start == 0])
         delay = round(plan.makespan * (0.4 if is_high else 0.1))
         if self.kind == "breakdown":
             return plan, Breakdown(0, first.machine, delay)
         if self.kind == "new-job":
-            return plan, NewJob(0, "new", draws.job(count, routes, 30 * (1.25 if is_high else 0.75)))
+            return plan, NewJob(0, "new", draws.job(count, routes, lambda: 30 * (1.25 if is_high else 0.75)))
         if self.kind == "time-change":
             return plan, TimeChange(0, first.job, first.machine, first.end + delay, 1)
         if self.kind == "urgent-job":
@@ -185,6 +170,11 @@ class DisruptionResult:
     means
         For each kind of disruption and method: the mean efficiency (EFF) and deviation (DEV), the missed due dates,
         and the values in Fahmy's thesis.
+    anova
+        For each kind, and for EFF and DEV: the F tests of the method, size, magnitude and flexibility, and of the
+        method's interactions with the other three. They are over the thesis's three `methods`, and again over all.
+        `p` allows for the methods' sharing their shops, and `unpaired_p` does not. `agrees` compares `p` with
+        `thesis_p` at the 5% level. Where there is no test, `p` is None and a `note` says why.
     computed
         How many shops this run repaired; the others came from the journal.
     study
@@ -199,6 +189,7 @@ class DisruptionResult:
             for method, measures in got["methods"].items()
         ]
         self.means = [self._mean(kind, method) for kind, method in product(study.kinds, study.methods)]
+        self.anova = disruption_anova(self.rows)
 
     def _mean(self, kind: str, method: str) -> Row:
         rows = [row for row in self.rows if (row["kind"], row["method"]) == (kind, method)]
@@ -212,15 +203,31 @@ class DisruptionResult:
             **dict(zip(("thesis_efficiency", "thesis_deviation"), published, strict=True)),
         }
 
+    def plot(self, path: PathLike | None = None) -> Figure:
+        """Plots the methods' mean efficiency against their mean deviation, for each kind of disruption.
+
+        Parameters
+        ----------
+        path
+            An SVG, PNG or PDF file to save it to.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The plot.
+        """
+        return viewer().plot_disruptions(self, path)
+
     def to_dict(self) -> Row:
         """The results as plain data.
 
         Returns
         -------
         dict
-            The study's name, `computed` and the two tables.
+            The study's name, `computed` and the three tables.
         """
-        return {"name": self.study.name, "computed": self.computed, "rows": self.rows, "means": self.means}
+        tables = {"rows": self.rows, "means": self.means, "anova": self.anova}
+        return {"name": self.study.name, "computed": self.computed, **tables}
 
     def __repr__(self) -> str:
         def shown(mean: Row, key: str) -> str:
@@ -231,4 +238,5 @@ class DisruptionResult:
             for m in self.means
         ]
         heading = f"{self.study.name}: means over {self.means[0]['shops']} shops, with Fahmy's Table 4.3 in brackets"
-        return f"{heading}\n{table([('disruption', 'method', 'EFF %', 'DEV', 'due dates missed'), *rows])}"
+        means = table([("disruption", "method", "EFF %", "DEV", "due dates missed"), *rows])
+        return f"{heading}\n{means}\n\n{anova_text(self.anova)}"

@@ -20,6 +20,8 @@ from petrisched.policies import POLICIES, Policy, policy_class
 from petrisched.studies.code_digest import code_digest
 from petrisched.studies.comparison import StudyResult
 from petrisched.studies.disruptions import DisruptionResult, DisruptionStudy
+from petrisched.studies.insertion_result import InsertionResult
+from petrisched.studies.insertions import InsertionStudy
 from petrisched.studies.study import Case, Study
 from petrisched.studies.workers import perform_all
 
@@ -86,14 +88,20 @@ def run_study(
 ) -> DisruptionResult: ...
 
 
+@overload
 def run_study(
-    study: Study | DisruptionStudy,
+    study: InsertionStudy, folder: PathLike | None = ..., *, workers: int | None = ..., scheduler: str | None = ...
+) -> InsertionResult: ...
+
+
+def run_study(
+    study: Study | DisruptionStudy | InsertionStudy,
     folder: PathLike | None = None,
     *,
     workers: int | None = None,
     scheduler: str | None = None,
-) -> StudyResult | DisruptionResult:
-    """Carries out a study. The results do not depend on where or in what order they are computed.
+) -> StudyResult | DisruptionResult | InsertionResult:
+    """Carries out a study. Only the seconds in its results depend on where and in what order it is computed.
 
     A policy that cannot be computed for a model leaves a row with its `problem`, and is tried again next time.
 
@@ -110,7 +118,7 @@ def run_study(
 
     Returns
     -------
-    StudyResult or DisruptionResult
+    StudyResult, DisruptionResult or InsertionResult
         The tables of results.
 
     Examples
@@ -120,10 +128,13 @@ def run_study(
     >>> [round(row["loss_percent"], 2) for row in run_study(study, workers=0).rows]
     [0.0, 0.0, 3.77]
     """
-    if isinstance(study, DisruptionStudy):
-        scenarios = study._scenarios()
+    if isinstance(study, DisruptionStudy | InsertionStudy):
+        scenarios: list[Any] = study._scenarios()
         results, computed = perform_all({each.key: each for each in scenarios}, folder, workers, scheduler)
-        return DisruptionResult(study, [(each, results[each.key]) for each in scenarios], computed)
+        done = [(each, results[each.key]) for each in scenarios]
+        if isinstance(study, InsertionStudy):
+            return InsertionResult(study, done, computed)
+        return DisruptionResult(study, done, computed)
     if not isinstance(study, Study):
         raise ModelError(f"run_study takes a study, not {type(study).__name__}; `load_study` reads one from a file")
     policies = {label: _portable(entry) for label, entry in study._entries.items()}

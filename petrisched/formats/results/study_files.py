@@ -15,23 +15,37 @@ from petrisched.formats.loading import load_net, locate
 from petrisched.formats.shared.documents import write_csv
 from petrisched.formats.shared.text import decode, read_bytes
 from petrisched.formats.shared.toml_document import check_keys, reading_toml, table_of
-from petrisched.studies import DisruptionResult, DisruptionStudy, RandomTimes, Study, StudyResult, Variant
+from petrisched.studies import (
+    DisruptionResult,
+    DisruptionStudy,
+    InsertionResult,
+    InsertionStudy,
+    RandomTimes,
+    Study,
+    StudyResult,
+    Variant,
+)
 
 CSV_VERSION = 1
 MAX_VARIANTS = 10_000
+_OF_SHOPS: dict[str, type[DisruptionStudy | InsertionStudy]] = {
+    "disruptions": DisruptionStudy,
+    "insertions": InsertionStudy,
+}
 
 
-def load_study(path: PathLike) -> Study | DisruptionStudy:
+def load_study(path: PathLike) -> Study | DisruptionStudy | InsertionStudy:
     """Reads a study from a TOML file.
 
     Parameters
     ----------
     path
-        A file with a `[study]` or a `[disruptions]` table, or "example:NAME". Its paths to models are relative to it.
+        A file with a `[study]`, `[disruptions]` or `[insertions]` table, or "example:NAME". Its paths to models are
+        relative to it.
 
     Returns
     -------
-    Study or DisruptionStudy
+    Study, DisruptionStudy or InsertionStudy
         What `run_study` takes.
 
     Examples
@@ -41,12 +55,15 @@ def load_study(path: PathLike) -> Study | DisruptionStudy:
     """
     file = locate(path)
     with reading_toml(decode(read_bytes(file), file), file, "study") as document:
-        if "disruptions" in document:
-            check_keys(document, ("disruptions", "version"))
-            check_keys(table := table_of(document, "disruptions"), [field.name for field in fields(DisruptionStudy)])
-            return DisruptionStudy(**{"name": file.stem, **table})
+        for key, kind in _OF_SHOPS.items():
+            if key in document:
+                check_keys(document, (key, "version"))
+                check_keys(table := table_of(document, key), [field.name for field in fields(kind)])
+                return kind(**{"name": file.stem, **table})
         if "study" not in document:
-            raise ModelError("no study here: expected a [study] table with models and policies, or [disruptions]")
+            raise ModelError(
+                "no study here: expected a [study] table with models and policies, or [disruptions] or [insertions]"
+            )
         check_keys(document, ("study", "version"))
         given = {"name": file.stem, **table_of(document, "study")}
         check_keys(given, [*(field.name for field in fields(Study)), "parameters"])
@@ -90,8 +107,8 @@ def _variants(models: Any, parameters: dict[str, Any], folder: Path) -> list[Var
     return variants
 
 
-def save_results(result: StudyResult | DisruptionResult, folder: PathLike) -> None:
-    """Writes results.csv and plot.svg; and losses.csv and tests.csv, or for disruptions means.csv.
+def save_results(result: StudyResult | DisruptionResult | InsertionResult, folder: PathLike) -> None:
+    """Writes results.csv and plot.svg; and losses.csv and tests.csv, or for repairs means.csv and anova.csv.
 
     Parameters
     ----------
@@ -100,12 +117,7 @@ def save_results(result: StudyResult | DisruptionResult, folder: PathLike) -> No
     folder
         Where to write them.
     """
-    names = ("means",) if isinstance(result, DisruptionResult) else ("losses", "tests")
+    names = ("losses", "tests") if isinstance(result, StudyResult) else ("means", "anova")
     for name, rows in (("results", result.rows), *((name, getattr(result, name)) for name in names)):
         write_csv(Path(folder) / f"{name}.csv", [{**row, "format_version": CSV_VERSION} for row in rows])
-    if isinstance(result, DisruptionResult):
-        from petrisched.view import plot_disruptions
-
-        plot_disruptions(result, Path(folder) / "plot.svg")
-    else:
-        result.plot(Path(folder) / "plot.svg")
+    result.plot(Path(folder) / "plot.svg")

@@ -14,6 +14,7 @@ _KIND_OF_TABLE = {
     "shop": "model",
     "study": "study",
     "disruptions": "study",
+    "insertions": "study",
     "events": "list of events",
 }
 _USES = {

@@ -23,9 +23,9 @@ from petrisched.scheduling.model.moves import Move
 from petrisched.scheduling.model.sequencing import ImpossibleOrderError
 from petrisched.scheduling.model.times import elapsed, total
 
-_DIGITS, _ROUNDING = 10, 1e-13
-"""A time that misses a decimal with so many of the horizon's digits by this share of the horizon is that decimal."""
-_ONE_INSTANT, _MOST_DRIFT = 1e-6, 1e-5
+_DIGITS = 8
+"""Of the horizon. A time that misses such a decimal only by the solver's noise is that decimal."""
+_SOLVER_NOISE, _ONE_INSTANT, _MOST_DRIFT = 1e-8, 1e-6, 1e-5
 """In units."""
 
 
@@ -41,7 +41,7 @@ class RealTimeProgram(Program):
                 f"the horizon is {clock(span)} after the first release, which is over {MOST_STEPS:,} times the shortest"
                 " operation and too far for a big M; give an earlier horizon, or use the method mip or cp-sat"
             )
-        self._decimals, self._rounding = _DIGITS - 1 - math.floor(math.log10(span)), _ROUNDING * span
+        self._decimals = _DIGITS - 1 - math.floor(math.log10(span))
         self.noise = 2 * math.ulp(horizon) / self.unit
         """What floats lose in a constraint on a date."""
         self._ranks: dict[tuple[str, int], Sum] = defaultdict(self.variable)
@@ -82,7 +82,7 @@ class RealTimeProgram(Program):
 
     def _tidied(self, times: Floats) -> Floats:
         short = np.round(times, self._decimals)
-        return np.where(np.abs(short - times) <= self._rounding, short, times)
+        return np.where(np.abs(short - times) <= _SOLVER_NOISE * self.unit, short, times)
 
     def moves(self, x: Floats) -> tuple[Move, ...]:
         """At the solution's own times, but for the last digits, which the shop's arithmetic decides."""

@@ -24,7 +24,7 @@ def shop_for(model, seed):
 
 
 def assert_has_its_times(plan, mip):
-    slack = 1e-11 * (plan.makespan - plan.shop.first_release) + 4 * math.ulp(plan.makespan)
+    slack = 1e-8 * (plan.makespan - plan.shop.first_release) + 4 * math.ulp(plan.makespan)
     for op in plan.operations:
         stated = mip.start(op.job, op.step).value, mip.end(op.job, op.step).value
         assert (op.start, op.end) == pytest.approx(stated, rel=0, abs=slack)

@@ -1,0 +1,50 @@
+"""The picture of a study of job insertion against total rescheduling."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from petrisched._support.files import PathLike
+from petrisched.view.charts.curves import Chart, saved
+from petrisched.view.style import printable
+
+if TYPE_CHECKING:
+    from petrisched.studies import InsertionResult
+
+_TITLES = {"SIZ": "size", "NEWJ": "new jobs, %", "RFLX": "routes", "BUFP": "buffer", "OPTIM": "new jobs' times, %"}
+_CRITERIA = {"rnerv": "RNERV\nnervousness", "rmft": "RMFT\nmean flow time", "rsolt": "RSOLT\nsolution time"}
+
+
+def plot_insertions(result: InsertionResult, path: PathLike | None) -> Figure:
+    """The main effects: a row for each criterion, and a column for each factor."""
+    overall = result.means[0]
+    codes = [code for code in _TITLES if any(mean["factor"] == code for mean in result.means)] or [overall["factor"]]
+    found = {(test["response"], test["effect"]) for test in result.anova if test["significant"]}
+    figure = Chart(figsize=(max(1.9 * len(codes), 7), 6.2), layout="constrained")
+    grid = figure.subplots(len(_CRITERIA), len(codes), sharex="col", sharey="row", squeeze=False)
+    for row, (key, label) in zip(grid, _CRITERIA.items(), strict=True):
+        row[0].set_ylabel(label)
+        for axes, code in zip(row, codes, strict=True):
+            means = [mean for mean in result.means if mean["factor"] == code]
+            values, errors = ([mean[column] or 0 for mean in means] for column in (key, f"{key}_error"))
+            colour = "C0" if (key, code) in found else "0.6"
+            axes.errorbar(range(len(means)), values, errors, marker="o", ms=4, color=colour, capsize=2)
+            if overall[f"thesis_{key}"] is not None:
+                axes.axhline(overall[f"thesis_{key}"], color="C1", ls="--", lw=1)
+            axes.set_xticks(range(len(means)), [mean["level"] for mean in means])
+            axes.set(xlim=(-0.5, len(means) - 0.5), axisbelow=True)
+            axes.grid(color="0.92", axis="y")
+            axes.spines[["top", "right"]].set_visible(False)
+    for axes, code in zip(grid[-1], codes, strict=True):
+        axes.set_xlabel(f"{code}: {_TITLES[code]}" if code in _TITLES else "all shops")
+    keys = [
+        Line2D([], [], label=label, marker="o", ms=4, color=colour)
+        for label, colour in (("significant at 5%", "C0"), ("not shown to be", "0.6"))
+    ]
+    keys += [Line2D([], [], label="the thesis's mean", color="C1", ls="--")] * (overall["thesis_rnerv"] is not None)
+    figure.legend(handles=keys, loc="outside lower center", ncols=len(keys), frameon=False, fontsize="small")
+    figure.suptitle(f"{printable(result.study.name)}: means with 95% intervals", parse_math=False, fontsize="medium")
+    return saved(figure, path)
