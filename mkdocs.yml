@@ -46,8 +46,10 @@ nav:
       - policies.md
       - learned.md
       - scheduling.md
+      - shop-mips.md
       - rescheduling.md
       - studies.md
+      - repair-studies.md
   - On the floor: [cells.md, modbus.md]
   - Notebooks:
       - notebooks/1-nets-and-analysis.ipynb
