@@ -14,8 +14,8 @@ from petrisched.view.style import printable
 if TYPE_CHECKING:
     from petrisched.studies import InsertionResult
 
-_TITLES = {"SIZ": "size", "NEWJ": "new jobs, %", "RFLX": "routes", "BUFP": "buffer", "OPTIM": "new jobs' times, %"}
-_CRITERIA = {"rnerv": "RNERV\nnervousness", "rmft": "RMFT\nmean flow time", "rsolt": "RSOLT\nsolution time"}
+_TITLES = {"SIZ": "size", "NEWJ": "new jobs, %", "RFLX": "routes", "BUFP": "buffer", "OPTIM": "new times, %"}
+_CRITERIA = {"rnerv": "RNERV: nervousness", "rmft": "RMFT: mean flow time", "rsolt": "RSOLT: solution time"}
 
 
 def plot_insertions(result: InsertionResult, path: PathLike | None) -> Figure:
@@ -26,14 +26,14 @@ def plot_insertions(result: InsertionResult, path: PathLike | None) -> Figure:
     figure = Chart(figsize=(max(1.9 * len(codes), 7), 6.2), layout="constrained")
     grid = figure.subplots(len(_CRITERIA), len(codes), sharex="col", sharey="row", squeeze=False)
     for row, (key, label) in zip(grid, _CRITERIA.items(), strict=True):
-        row[0].set_ylabel(label)
+        # As a line, the thesis's mean could lie so far off that it would flatten ours.
+        published = "" if overall[f"thesis_{key}"] is None else f", thesis {overall[f'thesis_{key}']:.2f}"
+        row[0].set_ylabel(f"{label}\nmean {overall[key]:.2g}{published}", fontsize="small")
         for axes, code in zip(row, codes, strict=True):
             means = [mean for mean in result.means if mean["factor"] == code]
             values, errors = ([mean[column] or 0 for mean in means] for column in (key, f"{key}_error"))
             colour = "C0" if (key, code) in found else "0.6"
             axes.errorbar(range(len(means)), values, errors, marker="o", ms=4, color=colour, capsize=2)
-            if overall[f"thesis_{key}"] is not None:
-                axes.axhline(overall[f"thesis_{key}"], color="C1", ls="--", lw=1)
             axes.set_xticks(range(len(means)), [mean["level"] for mean in means])
             axes.set(xlim=(-0.5, len(means) - 0.5), axisbelow=True)
             axes.grid(color="0.92", axis="y")
@@ -44,7 +44,6 @@ def plot_insertions(result: InsertionResult, path: PathLike | None) -> Figure:
         Line2D([], [], label=label, marker="o", ms=4, color=colour)
         for label, colour in (("significant at 5%", "C0"), ("not shown to be", "0.6"))
     ]
-    keys += [Line2D([], [], label="the thesis's mean", color="C1", ls="--")] * (overall["thesis_rnerv"] is not None)
     figure.legend(handles=keys, loc="outside lower center", ncols=len(keys), frameon=False, fontsize="small")
     figure.suptitle(f"{printable(result.study.name)}: means with 95% intervals", parse_math=False, fontsize="medium")
     return saved(figure, path)
