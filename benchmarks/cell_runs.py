@@ -1,4 +1,4 @@
-"""Random runs with delays and disruptions, and the time to build the supervisor of a 20 x 15 plan.
+"""Random runs with delays and disruptions, in plain and in real cells, and the time to build a supervisor.
 
 Usage: python benchmarks/cell_runs.py [RUNS]
 """
@@ -18,7 +18,7 @@ from harness import print_machine, print_table
 import petrisched as ps
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
-from execution.floors import audit, random_day
+from execution.floors import audit, audit_real, random_day, real_day
 
 REPEATS = 9
 
@@ -56,9 +56,35 @@ def random_runs(count: int) -> tuple[list[object], list[str]]:
     return [f"{count:,}", *sums, len(failures), f"{time.perf_counter() - began:.0f}"], failures
 
 
+def real_runs(count: int) -> tuple[list[object], list[str]]:
+    """Every tenth runs a cycle. The simulated cell reports a collision, and a run that can do nothing a deadlock."""
+    totals, failures, began = Counter[str](), [], time.perf_counter()
+    for seed in range(count):
+        try:
+            run, cell = real_day(seed, is_cyclic=seed % 10 == 9)
+            totals["left"] += len({move.job for move in run.moves} - run.completions.keys())
+            audit_real(run, cell)
+        except (ps.PetrischedError, AssertionError) as error:
+            kind = "deadlocks" if "nothing will happen" in str(error) else "other"
+            totals["collisions" if "the cell objects" in str(error) else kind] += 1
+            failures.append(f"real cell, seed {seed}: {error!r}")
+        else:
+            routes = ((op, run.shop.job_of(op.job).longest_stays[op.route - 1]) for op in run.operations)
+            totals.update(parts=len(run.completions), moves=len(run.moves), events=len(run.events))
+            totals.update(stays=sum(op.machine in stays[op.step - 1] for op, stays in routes), late=len(run.overstays))
+    keys = "parts", "moves", "events", "deadlocks", "collisions", "left", "other", "stays", "late"
+    return [f"{count:,}", *(f"{totals[key]:,}" for key in keys), f"{time.perf_counter() - began:.0f}"], failures
+
+
 if __name__ == "__main__":
     print_machine()
     print_table(("buffer", "robot", "transitions", "build (s)", "slowest (s)", "cycle time (s)"), build_times())
-    row, failed = random_runs(int(sys.argv[1]) if sys.argv[1:] else 1000)
+    runs = int(sys.argv[1]) if sys.argv[1:] else 1000
+    row, failed = random_runs(runs)
     print_table(("runs", "parts", "moves", "disruptions", "supervisors replaced", "failed runs", "seconds"), [row])
-    sys.exit("\n".join(failed) or None)
+    row, more = real_runs(runs)
+    faults = "deadlocks", "collisions or broken rules", "parts left", "other failures"
+    print_table(
+        ("runs of real cells", "parts", "moves", "disruptions", *faults, "limited stays", "overstays", "seconds"), [row]
+    )
+    sys.exit("\n".join(failed + more) or None)

@@ -5,7 +5,7 @@ import math
 import random
 from collections import Counter
 
-from cell_twins import random_cell
+from cell_twins import FEATURES, random_cell
 from shop_twins import random_shop
 
 import petrisched as ps
@@ -82,15 +82,24 @@ def audit(run, cell=None):
         assert {event.name for event in cell._events if isinstance(event, ps.NewJob)} <= set(shop.jobs)
 
 
-def real_day(seed, jobs=(2, 4), events=True):
+def real_day(seed, jobs=(2, 4), is_cyclic=False):
     """As `random_day`, in a cell with one to three features, and sometimes with a free robot where that is allowed."""
     rng = random.Random(seed)
-    shop = random_cell(seed, jobs=rng.randint(*jobs), steps=rng.randint(2, 3))
-    can_be_free = shop.has_robot and {"empty travel", "several robots", "longest stays"}.isdisjoint(shop.features)
-    supervisor = ps.supervise_plan(quick_plan(shop, seed), rng.choice([None, "free"]) if can_be_free else None)
-    lots = rng.choice([1, 1, 2])
+    if is_cyclic:
+        features = rng.sample([feature for feature in FEATURES if feature != "breaks"], rng.randint(1, 3))
+        plan, robot, lots = ps.schedule(random_cell(seed, features, jobs=1, steps=3), cyclic=True, workers=1), None, 4
+    else:
+        shop = random_cell(seed, jobs=rng.randint(*jobs), steps=rng.randint(2, 3))
+        can_be_free = shop.has_robot and {"empty travel", "several robots", "longest stays"}.isdisjoint(shop.features)
+        plan, robot, lots = (
+            quick_plan(shop, seed),
+            rng.choice([None, "free"]) if can_be_free else None,
+            rng.choice([1, 1, 2]),
+        )
+    supervisor = ps.supervise_plan(plan, robot)
     calm = ps.run(supervisor, lots=lots)
-    news = random_events(calm.shop, calm.makespan, rng) if events else []
+    assert not calm.overstays
+    news = random_events(calm.shop, calm.makespan, rng)
     cell = ps.SimulatedCell(calm.shop, delay=rng.choice([0.02, 0.1, 0.5, 2]), events=news, seed=seed)
     return ps.run(supervisor, cell, lots=lots, events=news, iterations=10, seed=seed), cell
 

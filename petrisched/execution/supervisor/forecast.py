@@ -11,9 +11,9 @@ from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 
 from petrisched.execution.supervisor.net import Supervisor
-from petrisched.scheduling import elapsed, total
+from petrisched.scheduling import tidy, total
 
-_WINDOW = 256
+_WINDOW = 128
 """How many transitions past the end of a stay are timed anew for each decision."""
 
 Expected = Callable[[int, int, bool], float]
@@ -62,7 +62,7 @@ class Forecast:
                 whole = self._times(range(first, end), fired, now, expected, {})
                 self._far[lot] = {node: now + time for node, time in whole.items()}
             if times := self._times(range(first, min(last, end)), fired, now, expected, self._far.get(lot, {})):
-                return total(now, times[lot * size + self.rank[transition]])
+                return tidy(now + times[lot * size + self.rank[transition]])
         for after, until in self.closed.get(transition, ()):
             now = until if after + slack < now < until else now
         return now
@@ -78,8 +78,8 @@ class Forecast:
             lot, transition = node // size, self.order[node % size]
             if lot >= fired[transition]:
                 sources = [(lot - n) * size + rank[k] for k, n in self.inputs[transition] if lot - n >= fired[k]]
-                times[node] = max(elapsed(now, expected(transition, lot, not sources)), 0)
-                closed = [(elapsed(now, a), elapsed(now, b)) for a, b in self.closed.get(transition, ()) if b > now]
+                times[node] = max(expected(transition, lot, not sources) - now, 0)
+                closed = [(a - now, b - now) for a, b in self.closed.get(transition, ()) if b > now]
                 rows.append((node, sources, self.delays[transition], closed))
                 back += [(lot * size + rank[k], node, length) for k, length in self.stays.get(transition, ())]
         times |= {node: far.get(node, now) - now for node, _, _ in back if node not in times}

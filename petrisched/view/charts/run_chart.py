@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from textwrap import fill
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -33,7 +34,7 @@ def plot_run(run: Run, path: PathLike | None) -> Figure:
         f"actual: makespan {clock(run.makespan)}" + (f", robot utilization {share:.0%}" if share else "") + late,
     )
     for axes, title in zip(figure.axes, titles, strict=True):
-        axes.set_title(printable(title), parse_math=False, fontsize="medium")
+        axes.set_title(fill(printable(title), int(12 * figure.get_figwidth())), parse_math=False, fontsize="medium")
     _unmark_the_end(figure, run)
     return saved(figure, path)
 

@@ -1,10 +1,9 @@
 """A supervisor, one row for each part. Arcs between rows would hide the picture, so a resource place is drawn above the
-move that needs it, and again, dashed, below the transition that fills it. Each robot's travel, and the set-ups, have
-rows of their own."""
+move that needs it, and again, dashed, below the transition that fills it. Travel and set-ups, which lie off the parts'
+routes, follow in rows of their own."""
 
 from __future__ import annotations
 
-import math
 from collections import defaultdict
 from typing import TYPE_CHECKING, Any
 
@@ -43,16 +42,15 @@ class _Sheet:
 
     def drawn(self) -> str:
         steps: dict[str, list[tuple[int, int]]] = {part: [] for part in self.net.plan.shop.parts}
-        between: dict[float, list[Transition]] = defaultdict(list)
-        for k, (name, label) in enumerate(self.net.labels.items()):
-            if label.prepares:
-                between[label.legs[0].robot if label.condition == "travelled" else math.inf].append(self.net[name])
+        for k, label in enumerate(self.net.labels.values()):
             for leg in () if label.prepares else label.legs:
                 steps[leg.part].append((leg.number, k))
         # In a cycle, a swap may join an early move of one part and a late move of another.
         transitions = self.net.transitions
         rows = [[transitions[k] for _, k in sorted(own)] for own in steps.values()]
-        for number, row in enumerate(filter(None, [*rows, *map(between.get, sorted(between))])):
+        between, width = [t for t in transitions if self.net.labels[t.name].prepares], max(1, *map(len, rows))
+        rows += [between[k : k + width] for k in range(0, len(between), width)]
+        for number, row in enumerate(filter(None, rows)):
             self.add_row(row, -number * _ROW)
         return self.graph.source
 
