@@ -40,10 +40,12 @@ def test_a_real_cell_runs_from_its_stored_map(kind, tmp_path):
 
 
 def test_the_second_robots_command_is_withdrawn_and_the_run_resumes(tmp_path):
+    # A break could hold the first robot back, on a real clock.
+    plan = ps.Plan(PAIR.replace(breaks={}), TOGETHER.moves)
     signals, journal = wiring(PAIR), tmp_path / "journal"
-    with ps.CellServer(ps.SimulatedCell(PAIR), signals, pauses={2: math.inf}) as server:
+    with ps.CellServer(ps.SimulatedCell(plan.shop), signals, pauses={2: math.inf}) as server:
         with ps.ModbusCell(HOST, server.port, signals) as cell, pytest.raises(Stop) as caught:
-            ps.run(TOGETHER, cell, journal=journal, events=when(lambda: server.paused, stop))
+            ps.run(plan, cell, journal=journal, events=when(lambda: server.paused, stop))
         assert "command 2 (B from in:B to M2), and it was withdrawn" in caught.value.__notes__[0]
         assert [
             line["robot"] for line in map(json.loads, journal.read_text().splitlines()) if line.get("command") == 2
@@ -51,7 +53,7 @@ def test_the_second_robots_command_is_withdrawn_and_the_run_resumes(tmp_path):
         server.resume()
         assert len(server.cell.moves) == 1
         with ps.ModbusCell(HOST, server.port, signals) as cell:
-            ps.run(TOGETHER, cell, journal=journal)
+            ps.run(plan, cell, journal=journal)
     assert (ways(server.cell.moves), server.objection) == (ways(TOGETHER.moves), None)
 
 
