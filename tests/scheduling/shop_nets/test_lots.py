@@ -29,7 +29,7 @@ OVEN = {"A": Product([Stage(use="saw", time=1), Stage(use="oven", time=5, batch=
     ],
 )
 def test_least_makespans(plant, lots, makespan):
-    found = ps.schedule(plant, lots=lots, workers=1)
+    found = ps.schedule(plant, lots=lots, workers=2)
     assert (found.makespan, found.status) == (makespan, "optimal")
 
 
