@@ -103,9 +103,9 @@ class _Router:
         if buffer.kind == GRIPPER:
             origins = {GRIPPER: self.arrive(Node(f"{prefix}exit.{GRIPPER}", {GRIPPER: 1}, 0), GRIPPER, origins)}
         for origin, source in origins.items():
-            if (time := self.carrying(origin, OUT)) is not None:
+            if (lasts := self.carrying(origin, OUT)) is not None:
                 label = f"{prefix}exit" + f".{buffer.site(origin)}" * (len(origins) > 1)
-                source = self.add(Node(label, {self.robot: 1}, time), [source])
+                source = self.add(Node(label, {self.robot: 1}, lasts), [source])
             self.moves.append((source, OUTSIDE))
 
     def carrying(self, origin: str, target: str) -> float | None:

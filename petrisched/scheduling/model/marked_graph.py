@@ -50,7 +50,7 @@ def move_name(sequencing: Sequencing, event: Event) -> str:
 
 def marked_graph(sequencing: Sequencing, timed: bool = False) -> Net:
     """A transition for each move, a flow place for each visit, and a circuit with one token for each machine, each
-    slot and each robot. A swap is one transition. A place's time is the parameter `PLACE time`, and its delay if `timed`.
+    slot and each robot. A swap is one transition. The parameter `PLACE time` is a place's delay if `timed`.
     A circuit's marked place has the travel or set-up that a next lot would need, and its first token is ready at 0."""
     net, groups = Net(f"schedule of {sequencing.shop.name}"), sequencing.swap_groups()
     transitions = {
@@ -107,7 +107,7 @@ def _setup(sequencing: Sequencing, leaving: Event, later: Event, slot: Slot) -> 
 
 
 def _notes(sequencing: Sequencing) -> tuple[str, ...]:
-    left_out = [feature for feature in ("breaks", "longest stays") if feature in sequencing.shop.features]
+    left_out: list[str] = [feature for feature in ("breaks", "longest stays") if feature in sequencing.shop.features]
     left_out += ["a robot's way to its first move"] * any(
         sequencing.travel(None, t[0]) for t in sequencing.tours.values()
     )

@@ -108,10 +108,10 @@ class NetShop:
                 if place in self.routes.lots or target is None:
                     require(None in ways or _UNLIMITED in ways, "parts enter or leave by a buffer")
                 else:
-                    links.append((operation.resource, self.operations[target].resource, set(ways)))
+                    links.append((operation.resource, self.operations[target].resource, ways))
         if all(_UNLIMITED in ways or (None in ways and None in ends) for *ends, ways in links):
             return "unlimited"
-        if all(ways == {None} for _, _, ways in links):
+        if all(ways.keys() == {None} for _, _, ways in links):
             return "none"
         before: dict[str | None, str] = {}
         for _, machine, ways in links:
@@ -156,10 +156,10 @@ class NetShop:
         """A transition that takes no resource fires as early as it can, as a timed one must."""
         routes = {operation.job: operation.route - 1 for operation in plan.operations}
         hops = {part: self._hops(part, routes[part], moves) for part, moves in by_part(plan.moves).items()}
-        came, firings = dict[str, float].fromkeys(hops, 0), []
+        came, firings = dict[str, float](), []
         for move in plan.moves:
             for hop in next(hops[move.job]):
-                came[move.job] = move.start if hop.taken else min(total(came[move.job], hop.time), move.start)
+                came[move.job] = move.start if hop.taken else min(total(came.get(move.job, 0), hop.time), move.start)
                 firings.append(Firing(hop.transition, came[move.job]))
         return sorted(firings, key=lambda firing: firing.time)
 

@@ -29,8 +29,8 @@ def assert_fires(plan):
     assert verdict.plan.makespan == pytest.approx(plan.makespan)
 
 
-def cell_plan(seed, features=None):
-    shop = random_cell(seed, features, jobs=2)
+def cell_plan(seed, features):
+    shop = random_cell(seed, features, jobs=2, steps=1 if "grippers" in features else 2)
     return ps.Plan(shop, tuple(best_moves(shop)[1]))
 
 
