@@ -14,7 +14,7 @@ from petrisched.scheduling.model.sequencing import Event, ImpossibleOrderError, 
 from petrisched.scheduling.model.timeline import Timeline
 from petrisched.scheduling.solvers.transport import dispatch_robots
 
-_TO_IMPROVE, _TO_DECIDE = 0.3, 5.0
+_TO_IMPROVE, _TO_DECIDE = 0.1, 3.0
 """In CP-SAT's deterministic seconds, so that every machine gives the same verdict."""
 _MOST_TO_IMPROVE = 80
 """Operations. With more, and robots, a schedule that is known to run is not worth the exact model."""

@@ -147,7 +147,8 @@ def _solver(formulation: Formulation, effort: float | None) -> Any:
         solver.parameters.cp_model_presolve = False
         # With so many ticks, these two stall the proof of about one small shop in a hundred.
         solver.parameters.linearization_level = solver.parameters.cp_model_probing_level = 0
-    if formulation.shop.features:
+    if formulation.shop.features and formulation.shop.objective == "makespan":
+        # The linear relaxation of disjunctions bounds a sum over the parts, but hardly a makespan.
         solver.parameters.linearization_level = 0
     if formulation.model.proto.solution_hint.vars:
         solver.parameters.hint_conflict_limit = _CONFLICTS_FOR_HINT

@@ -37,6 +37,8 @@ class Places:
                 continue
             cell.add_capacity(spans, cell.slots(place))
             self._avoid_breaks(place, holds)
+            if cell.slots(place) > 1:
+                cell.robots.limit_holds(holds, cell.slots(place))
             if not is_machine and self.shop.buffer == "feeder":
                 continue  # the order on the machine settles that in its feeder
             if cell.needs_order(place) or (are_few and cell.slots(place) == 1):

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import combinations, permutations, product
+from itertools import combinations, pairwise, permutations, product
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from petrisched._support.parallel import checkpoint
 from petrisched.plants import IN, travel_between
-from petrisched.scheduling.solvers.constraints.formulation import Shift
+from petrisched.scheduling.solvers.constraints.formulation import Hold, Shift
 
 if TYPE_CHECKING:
     from petrisched.scheduling.solvers.constraints.cell import CellFormulation
@@ -43,6 +43,8 @@ class Robots:
         self.cell, self.model, self.trips = cell, cell.model, cell.trips
         self.count = min(cell.shop.robots, len(self.trips))
         self.certain = {trip.move.start.index: trip for trip in self.trips if trip.present is True}
+        self.aheads: dict[tuple[int, int], Any] = {}
+        """With one robot, whether a trip is before another, by the indices of their starts."""
         self.takes: list[list[Any]] = []
         self.arcs: list[tuple[int, int, Any]] = []
         if not self.trips:
@@ -53,13 +55,13 @@ class Robots:
         cell.add_capacity([self._span(trip, trip.present) for trip in self.trips], self.count)
         is_direct = self.direct == self.least
         if self.count == 1:
-            aheads = self._order()
+            self._order()
             if not is_direct:
-                self._tours(aheads)
+                self._tours()
         elif is_direct and self.count <= _MOST_ASSIGNED:
             self._assign()
         else:
-            self._tours({})
+            self._tours()
 
     def _distances(self) -> tuple[dict[tuple[str, str], int], dict[tuple[str, str], int]]:
         """From where a robot can stand to where a trip can begin: empty, and with any trips on the way."""
@@ -100,11 +102,25 @@ class Robots:
 
     def makes_both(self, earlier: Shift, later: Shift, condition: Sequence[Any]) -> bool:
         """If there is one robot and it is sure to make both moves, this puts them in order, with its way between."""
-        one, two = self.certain.get(earlier.start.index), self.certain.get(later.start.index)
-        if self.count > 1 or one is None or two is None:
+        if not self._is_sure(earlier, later):
             return False
-        self._follow(one, two, self.least, condition)
+        self.model.add_bool_or([self.aheads[earlier.start.index, later.start.index]]).only_enforce_if(condition)
         return True
+
+    def _is_sure(self, *moves: Shift) -> bool:
+        return self.count == 1 and all(move.start.index in self.certain for move in moves)
+
+    def limit_holds(self, holds: Sequence[Hold], slots: int) -> None:
+        """As one robot brings a part to a place, the parts that it has brought there and not taken away must fit."""
+        holds = [hold for hold in holds if hold.present is True and self._is_sure(hold.enters, hold.leaves)]
+        for hold in holds:
+            comes = hold.enters.start.index
+            inside = (
+                self.aheads[other.enters.start.index, comes] - self.aheads[other.leaves.start.index, comes]
+                for other in holds
+                if other.part != hold.part
+            )
+            self.model.add(sum(inside) < slots)
 
     def _pairs(self) -> Iterator[tuple[int, Trip, int, Trip]]:
         """The trips that can both be made. Those of one part are in its order."""
@@ -114,9 +130,10 @@ class Robots:
             if one.part != two.part or one.route == two.route:
                 yield i, one, j, two
 
-    def _order(self) -> dict[tuple[int, int], Any]:
-        aheads = {}
-        for i, one, j, two in self._pairs():
+    def _order(self) -> None:
+        aheads = self.aheads
+        for _, one, _, two in self._pairs():
+            i, j = one.move.start.index, two.move.start.index
             both = [one.present, two.present]
             if one.part == two.part:
                 self._follow(one, two, self.least, both)
@@ -125,7 +142,10 @@ class Robots:
                 aheads[j, i] = ~aheads[i, j]
                 self._follow(one, two, self.least, [*both, aheads[i, j]])
                 self._follow(two, one, self.least, [*both, aheads[j, i]])
-        return aheads
+        # The times imply this too, but only once their windows are narrow.
+        for ((i, one), (j, two)), (k, other) in product(pairwise(self.certain.items()), self.certain.items()):
+            if one.part == two.part != other.part:
+                self.model.add_implication(aheads[j, k], aheads[i, k])
 
     def _assign(self) -> None:
         model = self.model
@@ -149,7 +169,7 @@ class Robots:
                 for ahead in aheads:
                     model.add_bool_or([others]).only_enforce_if(ahead, its)
 
-    def _tours(self, aheads: Mapping[tuple[int, int], Any]) -> None:
+    def _tours(self) -> None:
         """Each robot's tour begins and ends at node 0. No tour names its robot, so there is no symmetry to break."""
         model, arcs = self.model, self.arcs
         firsts = [model.new_bool_var("") for _ in self.trips]
@@ -162,8 +182,8 @@ class Robots:
             for (a, first), (b, second) in list(permutations([(i, one), (j, two)]))[: 1 + (one.part != two.part)]:
                 arcs.append((a + 1, b + 1, is_next := model.new_bool_var("")))
                 self._follow(first, second, self.direct, [is_next])
-                if (a, b) in aheads:
-                    model.add_implication(is_next, aheads[a, b])
+                if (key := (first.move.start.index, second.move.start.index)) in self.aheads:
+                    model.add_implication(is_next, self.aheads[key])
         if self.count == 1:
             model.add_circuit(arcs)
         else:
