@@ -4,13 +4,22 @@ from __future__ import annotations
 
 import math
 from contextlib import suppress
+from graphlib import CycleError, TopologicalSorter
+from itertools import pairwise
 
 from petrisched._support.text import listing
 from petrisched.errors import LimitError
 from petrisched.plants import GRIPPER, Shop, is_buffer, storage_of
 from petrisched.scheduling.checking.reading import InvalidError
 from petrisched.scheduling.checking.resolving import Deadlock, resolve
-from petrisched.scheduling.model.sequencing import Event, ImpossibleOrderError, NoScheduleError, Sequencing, Visit
+from petrisched.scheduling.model.sequencing import (
+    Event,
+    ImpossibleOrderError,
+    NoScheduleError,
+    Sequencing,
+    Visit,
+    direct_path,
+)
 from petrisched.scheduling.model.timeline import Timeline
 from petrisched.scheduling.solvers.transport import dispatch_robots
 
@@ -29,7 +38,7 @@ def untimed(shop: Shop) -> Shop:
 def carried_out(shop: Shop, direct: Sequencing) -> Sequencing:
     """It raises `InvalidError` if that is proved impossible, and `LimitError` if it cannot tell."""
     timeline = Timeline(shop)
-    known = _dispatched(timeline.shop, direct)
+    known = _dispatched(timeline.shop, direct) or _one_by_one(timeline.shop, direct)
     if known is None or not shop.has_robot or sum(map(len, direct.orders.values())) <= _MOST_TO_IMPROVE:
         known = _solved(timeline.shop, direct, known)
     if known is None:
@@ -67,7 +76,7 @@ def _refusal(shop: Shop, direct: Sequencing, stays: list[tuple[str, str]] | None
         jobs, machines = (tuple(dict.fromkeys(names)) for names in zip(*stays, strict=True))
         plural = "s" * (len(stays) > 1)
         return InvalidError(f"no timing of the sequences keeps the longest stay{plural} of {named}", jobs, machines)
-    if stays is None or not isinstance(deadlock := _one_at_a_time(shop, direct), Deadlock):
+    if stays is None or not isinstance(deadlock := _without_swaps(shop, direct), Deadlock):
         return InvalidError("no timing of the sequences keeps all the cell's rules")
     jobs, waits = deadlock.circle()
     obstacles = ["set-ups"] * ("set-ups" in shop.features) + ["few robots"] * shop.has_robot
@@ -76,7 +85,7 @@ def _refusal(shop: Shop, direct: Sequencing, stays: list[tuple[str, str]] | None
     return InvalidError(f"the sequences deadlock, since {cause}: {waits}", jobs, machines)
 
 
-def _one_at_a_time(shop: Shop, direct: Sequencing) -> Sequencing | Deadlock | None:
+def _without_swaps(shop: Shop, direct: Sequencing) -> Sequencing | Deadlock | None:
     """Without swaps and longest stays, and with one gripper kept free."""
     plain = direct.shop.replace(swap=False, buffer="central:1" if shop.grippers > 1 else shop.buffer)
     paths = {part: [Visit(*visit[:2]) for visit in path] for part, path in direct.paths.items()}
@@ -87,7 +96,7 @@ def _one_at_a_time(shop: Shop, direct: Sequencing) -> Sequencing | Deadlock | No
 
 def _dispatched(shop: Shop, direct: Sequencing) -> Sequencing | None:
     """A schedule by simple rules, if these happen to keep the longest stays."""
-    if not isinstance(plain := _one_at_a_time(shop, direct), Sequencing):
+    if not isinstance(plain := _without_swaps(shop, direct), Sequencing):
         return None
     paths: dict[str, list[Visit]] = {part: [] for part in shop.parts}
     events, ahead = list[Event](), {part: iter(path) for part, path in direct.paths.items()}
@@ -97,7 +106,23 @@ def _dispatched(shop: Shop, direct: Sequencing) -> Sequencing | None:
             events.append((part, len(paths[part])))
             paths[part].append(visit)
     sequencing = Sequencing.in_order(shop, paths, events)
-    sequencing = dispatch_robots(sequencing) if shop.has_robot else sequencing
+    return _if_timed(dispatch_robots(sequencing) if shop.has_robot else sequencing)
+
+
+def _one_by_one(shop: Shop, direct: Sequencing) -> Sequencing | None:
+    """If all machines take the parts in one order, each part can have the cell to itself."""
+    sorter = TopologicalSorter[str](dict.fromkeys(shop.parts, ()))
+    for (earlier, k), (later, step) in (pair for order in direct.orders.values() for pair in pairwise(order)):
+        if earlier != later or k > step:
+            sorter.add(later, earlier)
+    try:
+        paths = {part: direct_path(shop, direct.paths[part][:-1]) for part in sorter.static_order()}
+    except CycleError:
+        return None
+    return _if_timed(Sequencing.in_order(shop, paths, [(part, k) for part in paths for k in range(len(paths[part]))]))
+
+
+def _if_timed(sequencing: Sequencing) -> Sequencing | None:
     try:
         return sequencing if sequencing.starts else None
     except ImpossibleOrderError:

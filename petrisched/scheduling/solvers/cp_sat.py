@@ -122,7 +122,7 @@ def conflicting_stays(shop: Shop, given: Sequencing, effort: float) -> list[tupl
     It is empty if the orders fail even without any, and None if the effort does not suffice.
     """
     cell = CellFormulation(shop, Ticks(shop, FINEST), None, given, is_doubting=True)
-    cell.model.clear_objective()
+    cell.model.clear_objective()  # type: ignore[no-untyped-call]
     limits = {literal.index: (hold, literal) for hold, literal in cell.limits}
 
     def core(kept: list[int], seconds: float) -> list[int] | None:

@@ -111,6 +111,18 @@ def test_the_stays_that_cannot_be_kept_are_named():
     assert (verdict.jobs, verdict.machines) == (("A",), ("M4",))
 
 
+def test_a_cell_too_large_for_the_exact_model():
+    shop = ps.Shop({"A": ps.Job([("M1", 9, 9), ("M2", 1, 1), ("M3", 9, 9)], lot=90)}, transport=2, travel=3)
+    parts = list(shop.parts)
+    assert ps.verify(shop, sequences=dict.fromkeys(shop.machines, parts))
+    swapping = ps.Shop(
+        {job: ps.Job(route, lot=60) for job, route in CROSSING.items()}, transport=1, robots=2, swap=True
+    )
+    sequences = {m: [f"{job}.{k + 1}" for k in range(60) for job in order] for m, order in SWAPPED.items()}
+    with pytest.raises(ps.LimitError, match="cannot tell whether the sequences can run"):
+        ps.verify(swapping, sequences=sequences)
+
+
 def test_a_slower_route_may_be_the_one_that_keeps_its_stay():
     shop = ps.Shop({"A": ps.Job([("M1", 1, 1), ("M2", 1)], [("M1", 2, 5), ("M2", 1)])})
     rows = [{"job": "A", "machine": "M1", "start": 0}, {"job": "A", "machine": "M2", "start": 4}]
