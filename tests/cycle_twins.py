@@ -10,11 +10,11 @@ import petrisched as ps
 
 
 def hoist_line(seed, tanks, jobs=1, stays=True, **changes):
-    """Tanks in a row, which each job but the first visits only in part. The hoist needs 9 to lift and lower."""
+    """Tanks in a row, which each job but the first visits only in part. Longer lines have longer baths."""
     rng = random.Random(seed)
     names = [f"T{k}" for k in range(1, tanks + 1)]
     at = dict(zip(["in", *names, "out"], itertools.accumulate(rng.randint(1, 3) for _ in range(tanks + 2))))  # noqa: B905
-    steps = lambda: [(n, time := rng.randint(30, 140), time + rng.randint(10, 90))[: 2 + stays] for n in names]  # noqa: E731
+    steps = lambda: [(n, time := rng.randint(3 * tanks, 14 * tanks), time + rng.randint(tanks, 9 * tanks))[: 2 + stays] for n in names]  # noqa: E731
     routes = {f"J{j + 1}": [step for step in steps() if not j or rng.random() < 0.7] for j in range(jobs)}
     travel = {a: {b: abs(at[a] - at[b]) for b in at if a != b} for a in at}
     transport = {a: {b: 9 + time for b, time in row.items() if b != "in"} for a, row in travel.items() if a != "out"}

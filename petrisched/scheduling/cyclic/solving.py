@@ -10,7 +10,7 @@ from petrisched._support.text import counted, unknown
 from petrisched.errors import LimitError, ModelError, SolverError
 from petrisched.net import Net
 from petrisched.plants import Shop, times_of
-from petrisched.scheduling.cyclic.cycle import Cycle, Timing
+from petrisched.scheduling.cyclic.cycle import START_UP, Cycle, Timing
 from petrisched.scheduling.cyclic.marked_graphs import CycleTime, cycle_time
 from petrisched.scheduling.cyclic.plan import PROVED, CyclicPlan, refuse_breaks
 from petrisched.scheduling.cyclic.ratio import fraction, plain
@@ -131,6 +131,7 @@ class _Solver:
 
     def _prove(self, is_beside: bool) -> None:
         """Asks CP-SAT for shorter cycles until there are none. The search may go on beside it."""
+        has_start_up = False
         while not self.is_over:
             from petrisched.scheduling.cyclic.solvers.exact import CycleModel
 
@@ -139,10 +140,8 @@ class _Solver:
             # So fine a unit keeps the rounding from hiding the gain. It divides the tick, if that is not too fine.
             unit = max(gain / (2 * self.ways.most_moves + 2), before / FINEST)
             unit = self.tick / math.ceil(self.tick / unit) if unit < self.tick else unit
-            model, began = (
-                CycleModel(self.ways, unit, Fraction(self.bound * (1 - 1e-12)), before - gain),
-                time.monotonic(),
-            )
+            model = CycleModel(self.ways, unit, Fraction(self.bound * (1 - 1e-12)), before - gain, has_start_up)
+            began = time.monotonic()
 
             def meanwhile(before: Fraction = before, began: float = began) -> bool:
                 if is_beside:
@@ -157,13 +156,18 @@ class _Solver:
             self.interrupted = outcome.interrupted
             for cycle in outcome.cycles:
                 self.best.offer(cycle)
+            kinds = {precedence.kind for cycle in outcome.cycles[-1:] for precedence in cycle.precedences}
+            was_too_lax = START_UP in kinds and not has_start_up
+            has_start_up |= was_too_lax
             if not (timing := self.best.timing):
                 self.is_impossible = outcome.is_complete and not outcome.cycles and model.holds_all
+                if was_too_lax:
+                    continue
                 return
             self.bound = max(self.bound, float(min(outcome.above, timing.cycle_time)))
             if outcome.above >= timing.cycle_time - self._least_gain(timing.cycle_time) and outcome.above:
                 self.bound = float(timing.cycle_time)
-            if timing.cycle_time == before or (iterations and not outcome.is_complete):
+            if (timing.cycle_time == before and not was_too_lax) or (iterations and not outcome.is_complete):
                 return
 
     def _shorten_span(self) -> None:
@@ -174,7 +178,7 @@ class _Solver:
         if timing.span / unit < FINEST / self.ways.most_moves:
             from petrisched.scheduling.cyclic.solvers.exact import CycleModel
 
-            model = CycleModel(self.ways, unit, timing.cycle_time, timing.cycle_time, timing.span - unit)
+            model = CycleModel(self.ways, unit, timing.cycle_time, timing.cycle_time, False, timing.span - unit)
             outcome = model.solve(self.seconds_left, _SPAN_EFFORT, 1, self.budget.seed, bool)
             self.interrupted = outcome.interrupted
             for cycle in outcome.cycles:

@@ -126,7 +126,7 @@ class _Options(NamedTuple):
 
 
 class Builder:
-    """Completes a draft with the given cycle time. `layers` are those of the stops that are still to be passed."""
+    """Completes a draft with the given cycle time."""
 
     def __init__(self, ways: Ways, period: float, weights: Weights, random: np.random.Generator) -> None:
         self.ways, self.shop, self.weights, self.random = ways, ways.shop, weights, random
@@ -151,17 +151,26 @@ class Builder:
         return np.maximum(self.ways.setup(location, earlier, later) - self.ways.times[later], self.handover)
 
     def complete(
-        self, kept: Draft, layers: Sequence[Sequence[Stop]], width: int, is_over: Callable[[], bool]
+        self, kept: Draft, routes: Sequence[Sequence[Sequence[Stop]]], widths: Sequence[int], is_over: Callable[[], bool]
     ) -> Draft | None:
-        """The last part of `kept` may be unfinished, and then the first layers are its own."""
-        beam, move = self._start(kept, len(kept.moves) + len(layers)), len(kept.moves)
+        """Adds a part for each route. Where all its insertions end in a dead end, it tries the next of the widths."""
+        beam, move = self._start(kept, len(kept.moves) + sum(map(len, routes))), len(kept.moves)
+        for layers in routes if beam else ():
+            # Few partial cycles go on to the next part, or the beam would fill with the same insertion into each.
+            start = beam.rows(np.arange(min(len(beam.last), 1 + widths[0] // 12)))
+            start.last[:] = _NONE
+            for width in widths:
+                beam = start
+                for number, layer in enumerate(layers):
+                    if is_over() or (beam := self._advance(beam, move + number, layer, width)) is None:
+                        break
+                if beam:
+                    break
+            else:
+                return None
+            move += len(layers)
         if beam is None:
             return None
-        for number, layer in enumerate(layers):
-            if is_over() or (beam := self._advance(beam, move + number, layer, width)) is None:
-                return None
-            if not layer[0].ways_out:
-                beam.last[:] = _NONE
         starts = beam.paths[0].max(0)
         moves = [
             Inserted(self.ways.all[way], float(starts[k]), tuple(beam.unit[0, :, k].tolist()))
@@ -177,7 +186,7 @@ class Builder:
             np.full((1, size, size), -math.inf),
             np.full(by_move, _NONE),
             np.full(by_move, _NONE),
-            np.array([count - 1 if moves and moves[-1].way.target.ways_out else _NONE]),
+            np.array([_NONE]),
             np.zeros(1),
             np.full(by_kind, _NONE),
             np.zeros(by_kind, int),
@@ -194,7 +203,7 @@ class Builder:
             beam.way[0, k], beam.unit[0, :, k] = way.number, units
             for kind in (kind for kind in (_ROBOT, _PLACE) if units[kind] != _NONE):
                 orders[kind, way.target.location * kind, units[kind]].append(k)
-            if k + 1 < count and way.target.ways_out:
+            if way.target.ways_out:
                 beam.after[0, k] = k + 1
                 if not way.target.is_ample:
                     join(k, k + 1, self._stay(way))
@@ -206,10 +215,7 @@ class Builder:
                 lag = float(self._lag(kind, location, beam.way[0, k], beam.way[0, later]))
                 lag *= not (kind == _PLACE and moves[later].way.stays_put)
                 beam.following[0, kind, k], beam.tokens[0, kind, k], beam.lag[0, kind, k] = later, tokens, lag
-                if kind == _ROBOT:
-                    join(k, later, lag - tokens * self.period)
-                elif k + 1 < count:
-                    join(k + 1, later, lag - tokens * self.period)
+                join(k if kind == _ROBOT else k + 1, later, lag - tokens * self.period)
         known = paths[:count, :count]
         for k in range(count):
             np.maximum(known, known[:, k, None] + known[k], out=known)

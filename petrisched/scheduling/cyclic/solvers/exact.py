@@ -14,7 +14,7 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
-from itertools import combinations, pairwise
+from itertools import combinations, pairwise, product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -65,11 +65,15 @@ def _not(literal: Any) -> Any:
 
 
 class CycleModel:
-    """The cycles whose time is from `least` to `most`. With `span`, it seeks the least span up to that instead."""
+    """The cycles whose time is from `least` to `most`. With `span`, it seeks the least span up to that instead.
+
+    Unless it `has_start_up`, it leaves out the direct ways that only a start-up or a close-down takes.
+    """
 
     def __init__(
-        self, ways: Ways, unit: Fraction, least: Fraction, most: Fraction, span: Fraction | None = None
+        self, ways: Ways, unit: Fraction, least: Fraction, most: Fraction, has_start_up: bool, span: Fraction | None = None
     ) -> None:
+        self.has_start_up = has_start_up
         self.ways, self.shop, self.unit, self.model = ways, ways.shop, unit, cp_model.CpModel()
         self.most, self.span = math.ceil(most / unit), span
         self.period: Any = self.most
@@ -239,14 +243,16 @@ class CycleModel:
     def _take_turns(self, turns: Sequence[_Turn], lags: Any, busy: Any, is_robot: bool) -> None:
         """Any two turns are apart by the shortest way between them, and by the direct one if they can be neighbours."""
         shortest = shortest_lags(lags, busy)
-        if np.count_nonzero(lags > shortest) * len(turns) > _MOST_TRIPLES:
+        if self.has_start_up and np.count_nonzero(lags > shortest) * len(turns) > _MOST_TRIPLES:
             shortest, self.holds_all = lags, False
+        if (lags > shortest).any():
+            self._link_neighbours(turns, lags, busy, is_robot)
         for i, first in enumerate(turns):
             checkpoint()
             for j, second in enumerate(turns):
                 if i == j or first.stop is not second.stop:
                     self._keep_apart(first, second, int(shortest[i, j]), is_robot)
-                    if lags[i, j] > shortest[i, j]:
+                    if self.has_start_up and lags[i, j] > shortest[i, j]:
                         neighbours = self._may_be_neighbours(first, second, turns, is_robot)
                         self._keep_apart(first, second, int(lags[i, j]), is_robot, neighbours)
         others = np.where(np.eye(len(turns), dtype=bool), np.iinfo(np.int64).max, lags).min(1)
@@ -254,6 +260,28 @@ class CycleModel:
         least = busy + (lags.min(1) if is_alone else others)
         load = sum(int(time) * turn.present for time, turn in zip(least, turns, strict=True))
         self.model.add(load <= self.period * (self.shop.robots if is_robot else 1))
+
+    def _link_neighbours(self, turns: Sequence[_Turn], lags: Any, busy: Any, is_robot: bool) -> None:
+        """In the steady state each turn has one next turn, which is later in the cycle unless it is the first."""
+        model, load = self.model, []
+        is_first = [model.new_bool_var("") for _ in turns]
+        before, after = defaultdict(list), defaultdict(list)
+        for (i, first), (j, second) in product(enumerate(turns), repeat=2):
+            if i == j or first.stop is not second.stop:
+                is_next = model.new_bool_var("")
+                after[i].append(is_next)
+                before[j].append(is_next)
+                load.append(int(busy[i] + lags[i, j]) * is_next)
+                shares = not is_robot or self._share_a_robot(first.stop, second.stop)
+                model.add_bool_or(~is_next, shares)
+                model.add_bool_or(~is_next, is_first[j], i != j and self._is_ahead(first.stop, second.stop))
+                if i < j:
+                    model.add_bool_or(~is_first[i], ~is_first[j], _not(shares))
+                self._keep_apart(first, second, int(lags[i, j]), is_robot, is_next)
+        for k, turn in enumerate(turns):
+            model.add_exactly_one(_not(turn.present), *before[k])
+            model.add_exactly_one(_not(turn.present), *after[k])
+        model.add(sum(load) <= self.period * (self.shop.robots if is_robot else 1))
 
     def _keep_apart(self, first: _Turn, second: _Turn, lag: int, is_robot: bool, *conditions: Any) -> None:
         conditions += (first.present, second.present)

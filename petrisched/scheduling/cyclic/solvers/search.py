@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import time
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import replace
 from fractions import Fraction
 
@@ -15,12 +15,13 @@ from petrisched._support.progress import report
 from petrisched._support.text import clock
 from petrisched.plants import MAX_CHOICES, MAX_PARTS
 from petrisched.scheduling.cyclic.cycle import Cycle, Timing
-from petrisched.scheduling.cyclic.solvers.beam import Builder, Draft, Weights
+from petrisched.scheduling.cyclic.solvers.beam import Builder, Draft, Inserted, Weights
 from petrisched.scheduling.cyclic.solvers.ways import Stop, Ways
 
 _MOST_CELLS = 2_000_000
 """In the longest paths of a whole beam."""
-_BISECTIONS = 7
+_BISECTIONS = 6
+_WEIGHTS = (0, 0.3, 1), (0.05, 0.2, 1), (0.1, 1, 4)
 
 
 class Best:
@@ -76,7 +77,7 @@ class Search:
         self.ways, self.best, self.bound, self.deadline = ways, best, bound, deadline
         self.random = np.random.default_rng(seed)
         self.draft, self.reached, self.steps = Draft([], 1.0), math.inf, 0
-        self.widest = max(_MOST_CELLS // ways.most_moves**2, 1)
+        self.widest = min(max(_MOST_CELLS // ways.most_moves**2, 1), 256)
         self.weights = Weights(1, 0.2, 1, 0)
 
     def start(self, longest: float) -> None:
@@ -84,8 +85,8 @@ class Search:
         low, high = self.bound, min(self.best.cycle_time, longest)
         for k in range(_BISECTIONS + 1):
             period = math.sqrt(low * high) if k and low else high / 2 if k else low
-            if period and self.best.cycle_time > self.bound and low < high * 0.999:
-                if self._build(period, [], list(self.ways.layers), min(8, self.widest), self.weights):
+            if period and self.best.cycle_time > self.bound and low < high * 0.995:
+                if self._build(period, [], list(self.ways.layers), 8, self.weights):
                     high = self.reached
                 else:
                     low = period
@@ -94,33 +95,34 @@ class Search:
         random, parts, self.steps = self.random, list(self.ways.layers), self.steps + 1
         weights = self.weights
         if random.random() < 0.5:
-            robot, machine, spent = random.choice([0, 0.3, 1]), random.choice([0, 0.2, 1]), random.choice([0.1, 1, 4])
-            weights = Weights(robot, machine, spent, 0)
+            weights = Weights(*(float(random.choice(values)) for values in _WEIGHTS), 0)
         weights = weights._replace(noise=10 ** random.uniform(-3.5, -1))
-        width = int(min(4 * 2 ** random.uniform(0, 2 + math.log2(1 + self.steps / 10)), self.widest, 256))
-        now = min(self.reached, self.best.cycle_time * 1.02)
+        width = int(4 * 2 ** random.uniform(0, 2 + math.log2(1 + self.steps / 10)))
+        now = min(self.reached, self.best.cycle_time * 1.05)
         period = max(now * (1 - 10 ** random.uniform(-3.5, -1.3)), self.bound)
-        kept: Sequence = []
-        if len(parts) > 1 and self.draft.moves and random.random() < 0.97:
-            count = min(int(random.integers(1, 4)), len(parts))
-            parts = [parts[k] for k in random.choice(len(parts), count, replace=False)]
-            kept = [move for move in self.draft.moves if move.way.target.part not in parts]
-            # Other cycles of the same time, or nearly, are the way out of a local optimum.
-            period = now * random.choice([1, 1, 1.01]) if random.random() < 0.5 else period
-            width = min(width, 24)
+        kept: list[Inserted] = []
+        if len(parts) > 1 and self.draft.moves and random.random() < 0.98:
+            parts = [parts[k] for k in random.choice(len(parts), min(random.integers(1, 4), len(parts)), replace=False)]
+            kept, width = [move for move in self.draft.moves if move.way.target.part not in parts], min(width, 16)
+            if random.random() < 0.7:
+                # Other cycles of the same time, or nearly, are the way out of a local optimum.
+                period = now * (1 + random.exponential(0.01))
         else:
             parts = [parts[k] for k in random.permutation(len(parts))]
         before = self.reached
         if self._build(period, kept, parts, width, weights) and self.reached < before:
             self.weights = weights
 
-    def _build(self, period: float, kept: Sequence, parts: Iterable[str], width: int, weights: Weights) -> bool:
+    def _build(
+        self, period: float, kept: list[Inserted], parts: Iterable[str], width: int, weights: Weights
+    ) -> bool:
         loads = Counter[str]()
         for move in kept:
             loads[move.way.target.location] += move.way.target.visit.time
-        layers = [layer for part in parts for layer in self._route(part, loads)]
+        routes = [self._route(part, loads) for part in parts]
+        widths = sorted({min(width * factor, self.widest) for factor in ((1, 4) if kept else (1, 4, 16))})
         builder = Builder(self.ways, period, weights, self.random)
-        draft = builder.complete(Draft(list(kept), self.draft.period), layers, width, self._is_over)
+        draft = builder.complete(Draft(kept, self.draft.period), routes, widths, self._is_over)
         if not (draft and (timing := self.best.offer(self.ways.cycle(draft.placed())))):
             return False
         if timing.cycle_time > period * (1 + 1e-4) and timing.cycle_time >= self.reached:
