@@ -4,23 +4,27 @@ from __future__ import annotations
 
 import math
 import time
+from contextlib import suppress
 from fractions import Fraction
 
 from petrisched._support.text import counted, unknown
 from petrisched.errors import LimitError, ModelError, SolverError
 from petrisched.net import Net
 from petrisched.plants import Shop, times_of
-from petrisched.scheduling.cyclic.cycle import START_UP, Cycle, Timing
+from petrisched.scheduling.cyclic.cycle import START_UP, Timing
 from petrisched.scheduling.cyclic.marked_graphs import CycleTime, cycle_time
 from petrisched.scheduling.cyclic.plan import PROVED, CyclicPlan, refuse_breaks
 from petrisched.scheduling.cyclic.ratio import fraction, plain
 from petrisched.scheduling.cyclic.solvers.bounds import load_bound
 from petrisched.scheduling.cyclic.solvers.search import Best, Search
 from petrisched.scheduling.cyclic.solvers.ways import Ways
+from petrisched.scheduling.cyclic.unrolling import with_lots
 from petrisched.scheduling.methods.base import TIME_LIMIT
-from petrisched.scheduling.model.sequencing import Sequencing
+from petrisched.scheduling.model.plan import sequencing_of
+from petrisched.scheduling.model.sequencing import ImpossibleOrderError, Sequencing
 from petrisched.scheduling.model.ticks import FINEST
 from petrisched.scheduling.model.times import tidy
+from petrisched.scheduling.registry import METHODS as ONE_LOT_METHODS
 from petrisched.scheduling.solvers.budget import Budget, refuse_iterations
 
 METHODS = ("search", "cp-sat")
@@ -28,6 +32,7 @@ MAX_PARTS, MAX_OPERATIONS = 100, 1000
 MAX_PAIRS = 12_000
 """Of turns on a machine, buffer or robot, in the exact model."""
 _FIRST_STEPS = 12
+_MANY_PARTS, _MANY_VISITS, _SHARE_OF_A_LOT = 4, 25, 0.3
 _EFFORT_OF_A_STEP = 0.01
 _SPAN_EFFORT = 0.15
 _NO_DATES = "A cycle has no dates, so the releases and due dates play no part."
@@ -89,9 +94,9 @@ class _Solver:
                 f"the exact model would order {self.pairs:,} pairs of moves, and its limit is {MAX_PAIRS:,};"
                 " use the method search"
             )
-        serial = Sequencing.one_by_one(shop)
-        events = list(serial.events)
-        self.best.offer(Cycle(shop, serial.paths, events, dict.fromkeys(events, 0), {}))
+        self.lot = with_lots(shop, 1)[0]
+        with suppress(ImpossibleOrderError):
+            self.search.repeat(Sequencing.one_by_one(self.lot))
 
     @property
     def is_proved(self) -> bool:
@@ -109,6 +114,7 @@ class _Solver:
         budget, searches = self.budget, self.method == "search"
         self.search.start(self.longest)
         if searches:
+            self._repeat_a_short_lot()
             self._search(budget.iterations or _FIRST_STEPS)
         is_beside = searches and budget.workers > 1 and not budget.iterations
         if searches and not (is_beside or budget.iterations):
@@ -119,6 +125,22 @@ class _Solver:
             self._search(math.inf)
         if self.is_proved and not self.interrupted and self.pairs <= MAX_PAIRS:
             self._shorten_span()
+
+    def _repeat_a_short_lot(self) -> None:
+        """Among many parts that block each other, insertion runs into deadlocks. A least makespan is a better start."""
+        budget, visits = self.budget, sum(self.shop.is_machine(stop.location) for stop in self.ways.stops)
+        if self.is_over or len(self.shop.parts) < _MANY_PARTS or visits < _MANY_VISITS:
+            return
+        steps, began = budget.iterations and budget.iterations * 10, time.monotonic()
+        seconds = None if math.isinf(budget.seconds) else self.seconds_left * _SHARE_OF_A_LOT
+        method = ONE_LOT_METHODS["search"](time_limit=seconds, iterations=steps, workers=budget.workers, seed=budget.seed)
+        # Longest stays may leave it without any schedule, and the other solvers then say why.
+        with suppress(ModelError, SolverError):
+            plan = method.solve(self.lot)
+            self.search.repeat(sequencing_of(plan))
+            self.interrupted = plan.interrupted
+            # A wait for the compiler does not count.
+            self.search.deadline = self.deadline = self.deadline + max(time.monotonic() - began - plan.seconds, 0)
 
     def _search(self, steps: float, seconds: float = math.inf) -> None:
         until, last = time.monotonic() + seconds, self.search.steps + steps

@@ -19,11 +19,14 @@ import numpy as np
 from petrisched._support.arrays import Floats, Ints
 from petrisched.plants import IN, is_buffer
 from petrisched.scheduling.cyclic.solvers.ways import Placed, Stop, Way, Ways
+from petrisched.scheduling.model.sequencing import Sequencing
 
 _ROBOT, _PLACE = 0, 1
 _NONE = -1
 _INSTANT = 1e-9
 """As a share of the cycle time, what a move that must follow another waits at least. So deadlocks take time."""
+_RETREAT = 6
+"""By how many moves more the beam goes back each time that it meets the same dead end."""
 _CANDIDATES = 3
 """For each row of the beam, this many insertions are carried out before they are compared."""
 
@@ -41,6 +44,23 @@ class Draft(NamedTuple):
 
     moves: list[Inserted]
     period: float
+
+    @classmethod
+    def of(cls, ways: Ways, once: Sequencing) -> Draft | None:
+        """A schedule of one lot, repeated; if its parts take only ways that the beam knows."""
+        position, moves = {event: k for k, event in enumerate(once.starts)}, []
+        slots = {event: slot.number for slot, order in once.orders.items() for event in order}
+        for part, path in once.paths.items():
+            trails: list[list[Way]] = [[]]
+            for visit in path:
+                ends = [(trail, trail[-1].target if trail else ways.sources[part]) for trail in trails]
+                trails = [[*trail, way] for trail, end in ends for way in end.ways_out if way.target.visit == visit]
+            if not trails:
+                return None
+            for k, way in enumerate(trails[0]):
+                robot = once.carriers.get((part, k), 1) - 1 if way.is_carried else _NONE
+                moves.append(Inserted(way, position[part, k], (robot, slots.get((part, k), _NONE))))
+        return cls(moves, len(moves))
 
     def placed(self) -> Iterator[Placed]:
         """A cycle begins in the longest pause, so that rounding splits no swap."""
@@ -153,22 +173,10 @@ class Builder:
     def complete(
         self, kept: Draft, routes: Sequence[Sequence[Sequence[Stop]]], widths: Sequence[int], is_over: Callable[[], bool]
     ) -> Draft | None:
-        """Adds a part for each route. Where all its insertions end in a dead end, it tries the next of the widths."""
+        """Adds a part for each route. `widths` are the beam's usual one, and those for a way out of a dead end."""
         beam, move = self._start(kept, len(kept.moves) + sum(map(len, routes))), len(kept.moves)
-        for layers in routes if beam else ():
-            # Few partial cycles go on to the next part, or the beam would fill with the same insertion into each.
-            start = beam.rows(np.arange(min(len(beam.last), 1 + widths[0] // 12)))
-            start.last[:] = _NONE
-            for width in widths:
-                beam = start
-                for number, layer in enumerate(layers):
-                    if is_over() or (beam := self._advance(beam, move + number, layer, width)) is None:
-                        break
-                if beam:
-                    break
-            else:
-                return None
-            move += len(layers)
+        for layers in routes:
+            beam, move = beam and self._add_part(beam, move, layers, widths, is_over), move + len(layers)
         if beam is None:
             return None
         starts = beam.paths[0].max(0)
@@ -178,6 +186,26 @@ class Builder:
             if way != _NONE
         ]
         return Draft(moves, self.period)
+
+    def _add_part(
+        self, beam: _Beam, move: int, layers: Sequence[Sequence[Stop]], widths: Sequence[int], is_over: Callable[[], bool]
+    ) -> _Beam | None:
+        # Few partial cycles go on to a new part, or the beam would fill with the same insertion into each.
+        beams = {0: beam.rows(np.arange(min(len(beam.last), 1 + widths[0] // 12)))}
+        beams[0].last[:] = _NONE
+        number, level, dead_end = 0, 0, 0
+        while number < len(layers):
+            if is_over():
+                return None
+            if advanced := self._advance(beams[number], move + number, layers[number], widths[level]):
+                beams[number := number + 1] = advanced
+                beams.pop(number - _RETREAT * len(widths), None)
+                level *= number <= dead_end + 1
+            elif (level := level + 1) < len(widths):
+                dead_end, number = max(dead_end, number), max(number - _RETREAT * level, min(beams))
+            else:
+                return None
+        return beams[number]
 
     def _start(self, kept: Draft, size: int) -> _Beam | None:
         moves, count = kept.moves, len(kept.moves)

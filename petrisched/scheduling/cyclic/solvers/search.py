@@ -17,6 +17,7 @@ from petrisched.plants import MAX_CHOICES, MAX_PARTS
 from petrisched.scheduling.cyclic.cycle import Cycle, Timing
 from petrisched.scheduling.cyclic.solvers.beam import Builder, Draft, Inserted, Weights
 from petrisched.scheduling.cyclic.solvers.ways import Stop, Ways
+from petrisched.scheduling.model.sequencing import Sequencing
 
 _MOST_CELLS = 2_000_000
 """In the longest paths of a whole beam."""
@@ -80,6 +81,13 @@ class Search:
         self.widest = min(max(_MOST_CELLS // ways.most_moves**2, 1), 256)
         self.weights = Weights(1, 0.2, 1, 0)
 
+    def repeat(self, once: Sequencing) -> None:
+        """Goes on from a schedule of one lot, if that repeats faster than what it has."""
+        events = list(once.starts)
+        timing = self.best.offer(Cycle(self.ways.shop, once.paths, events, dict.fromkeys(events, 0), once.carriers))
+        if timing and timing.cycle_time < self.reached and (draft := Draft.of(self.ways, once)):
+            self.draft, self.reached = draft, float(timing.cycle_time)
+
     def start(self, longest: float) -> None:
         """Bisects, though a time that fails does not rule out shorter ones."""
         low, high = self.bound, min(self.best.cycle_time, longest)
@@ -120,7 +128,7 @@ class Search:
         for move in kept:
             loads[move.way.target.location] += move.way.target.visit.time
         routes = [self._route(part, loads) for part in parts]
-        widths = sorted({min(width * factor, self.widest) for factor in ((1, 4) if kept else (1, 4, 16))})
+        widths = sorted({min(width * factor, self.widest) for factor in ((1, 4, 16) if self.steps % 4 == 3 else (1, 4))})
         builder = Builder(self.ways, period, weights, self.random)
         draft = builder.complete(Draft(kept, self.draft.period), routes, widths, self._is_over)
         if not (draft and (timing := self.best.offer(self.ways.cycle(draft.placed())))):
