@@ -46,6 +46,7 @@ nav:
       - policies.md
       - learned.md
       - scheduling.md
+      - cycles.md
       - shop-mips.md
       - rescheduling.md
       - studies.md
@@ -59,6 +60,7 @@ nav:
       - notebooks/5-from-schedule-to-breakdown.ipynb
       - notebooks/6-a-study.ipynb
       - notebooks/7-from-routing-sheet-to-wip-cap.ipynb
+      - notebooks/8-a-cluster-tool.ipynb
   - Reference: [commands.md, reports.md, files.md, net-files.md, other-tools.md, limits.md, compilation.md, benchmarks.md]
   - API:
       - api/index.md

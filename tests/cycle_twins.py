@@ -14,7 +14,10 @@ def hoist_line(seed, tanks, jobs=1, stays=True, **changes):
     rng = random.Random(seed)
     names = [f"T{k}" for k in range(1, tanks + 1)]
     at = dict(zip(["in", *names, "out"], itertools.accumulate(rng.randint(1, 3) for _ in range(tanks + 2))))  # noqa: B905
-    steps = lambda: [(n, time := rng.randint(3 * tanks, 14 * tanks), time + rng.randint(tanks, 9 * tanks))[: 2 + stays] for n in names]  # noqa: E731
+    steps = lambda: [
+        (n, time := rng.randint(3 * tanks, 14 * tanks), time + rng.randint(tanks, 9 * tanks))[: 2 + stays]
+        for n in names
+    ]  # noqa: E731
     routes = {f"J{j + 1}": [step for step in steps() if not j or rng.random() < 0.7] for j in range(jobs)}
     travel = {a: {b: abs(at[a] - at[b]) for b in at if a != b} for a in at}
     transport = {a: {b: 9 + time for b, time in row.items() if b != "in"} for a, row in travel.items() if a != "out"}
@@ -66,7 +69,9 @@ def least_cycle_times(shop):
                 cycles = wraps | {k: wraps[k] + more for k, more in zip(shared, extra, strict=True)}
                 if _has_room(shop, moves, order, cycles):
                     for every in (False, True):
-                        best[every] = min(best[every], _least(len(moves), _arcs(shop, moves, order, cycles, every)))
+                        best[every] = min(
+                            best[every], least_period(len(moves), _arcs(shop, moves, order, cycles, every))
+                        )
     return best
 
 
@@ -112,7 +117,7 @@ def _arcs(shop, moves, order, cycles, every):
     return [arc for arc in arcs if arc[2] > -math.inf]
 
 
-def _least(size, arcs):
+def least_period(size, arcs):
     """Raises the cycle time to the ratio of any circuit that gains time, as Bellman and Ford's passes find it."""
     period = 0
     while True:
@@ -133,3 +138,14 @@ def _least(size, arcs):
         if (tokens := sum(arc[3] for arc in circuit)) <= 0:
             return math.inf
         period = sum(arc[2] for arc in circuit) / tokens
+
+
+def random_marked_graph(seed, size, chords):
+    """A live ring with chords, and its places as (source, target, delay, tokens)."""
+    rng, net = random.Random(seed), ps.Net(f"graph {seed}")
+    pairs = [(k, (k + 1) % size) for k in range(size)] + [rng.choices(range(size), k=2) for _ in range(chords)]
+    arcs = [(a, b, rng.randint(0, 20), rng.randint(int(b <= a), 2)) for a, b in pairs]
+    transitions = [net.immediate(f"t{k}") for k in range(size)]
+    for k, (a, b, delay, tokens) in enumerate(arcs):
+        transitions[a] >> net.place(f"p{k}", tokens, delay=delay) >> transitions[b]
+    return net, arcs

@@ -118,6 +118,8 @@ def schedule(
             model = model.replace(**changes)
         else:
             _refuse_shop_options(model, changes | _given(report=report))
+        for option in _given(out=out, gantt=gantt) if cyclic and isinstance(model, ps.Net) else ():
+            raise ModelError(f"--{option} is for a schedule, and the cycle time of a net is only printed")
         limits |= _given(lots=int(lots) if lots and lots.strip().isdecimal() else options.read_marking(lots, "--lots"))
         plan = ps.schedule(model, _listed(method), goal=options.read_marking(goal, "--goal"), seed=seed, **limits)
         written = _write(plan, out, gantt, report)

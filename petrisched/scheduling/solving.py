@@ -62,6 +62,7 @@ def schedule(
     cyclic
         Repeat the shop's lot for ever, with lots that overlap, and return the `CyclicPlan` of least cycle time. The
         method is "search" or "cp-sat". Dates and the objective play no part, and breaks are refused.
+        For a net, which must be a timed marked graph, return its `cycle_time`.
 
     Returns
     -------
@@ -100,8 +101,6 @@ def schedule(
         return _schedule_net(
             net, goal, method, time_limit=time_limit, iterations=iterations, workers=workers, seed=seed
         )
-    if isinstance(shop, Net | System | Line):
-        raise ModelError("a cyclic schedule is for a shop; `cycle_time` gives the cycle time of a timed marked graph")
     if goal is not None or method == NET_SEARCH:
         raise ModelError(f"{method if goal is None else 'a goal'} is for a net, and not for a shop or a cycle")
     if cyclic:

@@ -145,6 +145,9 @@ def cycle_time(net: Net) -> CycleTime:
     paces = _paces(len(names), arcs, [(ratio, arcs[circuit[0]].source) for ratio, circuit in ratios])
     slowest, critical = ratios[0] if ratios else (Fraction(0), [])
     is_random = any(t.timed and not isinstance(t.delay, Deterministic) for t in net.transitions)
+    growing = [place for place, arc in zip(places, arcs, strict=True) if paces[arc.source] < paces[arc.target]]
+    emptied = {arc.place for arc in net.arcs if arc.kind == "input"}
+    growing += [arc.place for arc in net.arcs if arc.place not in emptied]
     notes = ["Random times count as their means. The mean cycle time is then at least this."] * is_random
     notes += ["No circuit takes time, so nothing limits how often the transitions fire."] * (not slowest)
     return CycleTime(
@@ -154,7 +157,7 @@ def cycle_time(net: Net) -> CycleTime:
         plain(sum((arcs[k].time for k in critical), Fraction(0))),
         sum(arcs[k].tokens for k in critical),
         dict(zip(names, map(plain, paces), strict=True)),
-        tuple(place for place, arc in zip(places, arcs, strict=True) if paces[arc.source] < paces[arc.target]),
+        tuple(growing),
         tuple(notes),
     )
 

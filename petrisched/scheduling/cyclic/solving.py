@@ -133,7 +133,9 @@ class _Solver:
             return
         steps, began = budget.iterations and budget.iterations * 10, time.monotonic()
         seconds = None if math.isinf(budget.seconds) else self.seconds_left * _SHARE_OF_A_LOT
-        method = ONE_LOT_METHODS["search"](time_limit=seconds, iterations=steps, workers=budget.workers, seed=budget.seed)
+        method = ONE_LOT_METHODS["search"](
+            time_limit=seconds, iterations=steps, workers=budget.workers, seed=budget.seed
+        )
         # Longest stays may leave it without any schedule, and the other solvers then say why.
         with suppress(ModelError, SolverError):
             plan = method.solve(self.lot)

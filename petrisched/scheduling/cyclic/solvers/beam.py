@@ -171,7 +171,11 @@ class Builder:
         return np.maximum(self.ways.setup(location, earlier, later) - self.ways.times[later], self.handover)
 
     def complete(
-        self, kept: Draft, routes: Sequence[Sequence[Sequence[Stop]]], widths: Sequence[int], is_over: Callable[[], bool]
+        self,
+        kept: Draft,
+        routes: Sequence[Sequence[Sequence[Stop]]],
+        widths: Sequence[int],
+        is_over: Callable[[], bool],
     ) -> Draft | None:
         """Adds a part for each route. `widths` are the beam's usual one, and those for a way out of a dead end."""
         beam, move = self._start(kept, len(kept.moves) + sum(map(len, routes))), len(kept.moves)
@@ -188,7 +192,12 @@ class Builder:
         return Draft(moves, self.period)
 
     def _add_part(
-        self, beam: _Beam, move: int, layers: Sequence[Sequence[Stop]], widths: Sequence[int], is_over: Callable[[], bool]
+        self,
+        beam: _Beam,
+        move: int,
+        layers: Sequence[Sequence[Stop]],
+        widths: Sequence[int],
+        is_over: Callable[[], bool],
     ) -> _Beam | None:
         # Few partial cycles go on to a new part, or the beam would fill with the same insertion into each.
         beams = {0: beam.rows(np.arange(min(len(beam.last), 1 + widths[0] // 12)))}

@@ -71,7 +71,13 @@ class CycleModel:
     """
 
     def __init__(
-        self, ways: Ways, unit: Fraction, least: Fraction, most: Fraction, has_start_up: bool, span: Fraction | None = None
+        self,
+        ways: Ways,
+        unit: Fraction,
+        least: Fraction,
+        most: Fraction,
+        has_start_up: bool,
+        span: Fraction | None = None,
     ) -> None:
         self.has_start_up = has_start_up
         self.ways, self.shop, self.unit, self.model = ways, ways.shop, unit, cp_model.CpModel()

@@ -121,14 +121,14 @@ class Search:
         if self._build(period, kept, parts, width, weights) and self.reached < before:
             self.weights = weights
 
-    def _build(
-        self, period: float, kept: list[Inserted], parts: Iterable[str], width: int, weights: Weights
-    ) -> bool:
+    def _build(self, period: float, kept: list[Inserted], parts: Iterable[str], width: int, weights: Weights) -> bool:
         loads = Counter[str]()
         for move in kept:
             loads[move.way.target.location] += move.way.target.visit.time
         routes = [self._route(part, loads) for part in parts]
-        widths = sorted({min(width * factor, self.widest) for factor in ((1, 4, 16) if self.steps % 4 == 3 else (1, 4))})
+        widths = sorted(
+            {min(width * factor, self.widest) for factor in ((1, 4, 16) if self.steps % 4 == 3 else (1, 4))}
+        )
         builder = Builder(self.ways, period, weights, self.random)
         draft = builder.complete(Draft(kept, self.draft.period), routes, widths, self._is_over)
         if not (draft and (timing := self.best.offer(self.ways.cycle(draft.placed())))):
