@@ -100,9 +100,9 @@ def tangle(seed):
     draw, net = random.Random(seed), ps.Net(f"tangle {seed}")
     timed_share = draw.choice([0, 0.3, 0.6])
     for k in range(draw.randint(3, 5)):
-        delay, capacity = draw.choice([0, 0, 1, 2, 3]), draw.choice([None, 2, 3])
-        net.place(f"p{k}", draw.choice([0, 0, 1, 2]), delay=delay, capacity=capacity)
-    for _ in range(draw.randint(3, 6)):
+        delay, capacity = draw.choice([0, 1, 2, 3]), draw.choice([None, 2, 3])
+        net.place(f"p{k}", draw.choice([0, 1, 1, 2]), delay=delay, capacity=capacity)
+    for _ in range(draw.randint(4, 7)):
         a, b = draw.sample(net.places, 2)
         transition = _transition(net, draw, timed_share, guard=a + b <= 2 if draw.random() < 0.15 else None)
         if draw.random() < 0.08:
@@ -112,8 +112,11 @@ def tangle(seed):
             for place in draw.sample(net.places, draw.choice([1, 1, 2])):
                 net.add_arc(kind, place, transition, draw.choice([1, 1, 1, 2]))
     _add_tests(net, draw, draw.randint(0, 2))
-    marking = ps.TokenGame(net, untimed=True, seed=seed).play(draw.randint(3, 9)).marking
-    return net, {place: marking[place] for place in draw.sample(net.place_names, draw.randint(2, len(net.places)))}
+    game = ps.TokenGame(net, untimed=True, seed=seed)
+    marking = [*dict.fromkeys(game.play().marking for _ in range(12))][-1]
+    if marking == net.initial_marking:
+        return tangle(seed + 10**6)
+    return net, {place: marking[place] for place in draw.sample(net.place_names, len(net.places) - draw.randint(0, 1))}
 
 
 def workshop(seed):

@@ -61,15 +61,15 @@ class Replay:
             return f"time runs backwards, from {clock(self.now)}"
         self.wait_until(time)
         for other, ends in self.clocks.items():
-            if is_before(min(ends), time, self.slack):
-                return f"{other!r} has to fire before, at {clock(min(ends))}, as a timed transition cannot be held back"
+            if is_before(ends[0], time, self.slack):
+                return f"{other!r} has to fire before, at {clock(ends[0])}, as a timed transition cannot be held back"
         transition = self.net[name]
         if obstacle := self.obstacle(transition):
             return obstacle
         if transition.timed:
-            if is_before(time, end := min(self.clocks[name]), self.slack):
+            if is_before(time, end := self.clocks[name][0], self.slack):
                 return f"its time is not over until {clock(end)}"
-            self.clocks[name].remove(end)
+            del self.clocks[name][0]
         elif rivals := [t.name for t in self.ranked if t.priority > transition.priority and not self.obstacle(t)]:
             return f"{listing(map(repr, rivals))} can fire, and has a higher priority"
         self._move_tokens(name, time)

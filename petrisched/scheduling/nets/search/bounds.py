@@ -7,6 +7,7 @@ program over the state equation. Its dual is a potential for each place, which b
 
 from __future__ import annotations
 
+import time
 from typing import NamedTuple
 
 import numpy as np
@@ -37,10 +38,13 @@ class Row(NamedTuple):
 
 
 class Bounds:
-    """Sets the tails of the model's slots. The last row counts the firings that are still needed, and is no bound."""
+    """Sets the tails of the model's slots. The last row counts the firings that are still needed, and is no bound.
 
-    def __init__(self, model: Model) -> None:
-        self.model, self.inner = model, model.equation.inner_marking()
+    Past the `deadline`, only the first resource gets its row.
+    """
+
+    def __init__(self, model: Model, deadline: float) -> None:
+        self.model, self.deadline, self.inner = model, deadline, model.equation.inner_marking()
         slots, places = model.slots, model.places
         self.time, self.server = slots["time"].astype(float), slots["server"][:places]
         self.stay = self.time[:places] + np.where(self.server == NO_SLOT, 0, self.time[self.server])
@@ -107,9 +111,9 @@ class Bounds:
         costs = sparse.csr_array(resources @ self.usage)
         left = np.flatnonzero(costs.sum(axis=1) > 0)
         busiest = left[np.argsort(-(costs @ self.model.firings)[left], kind="stable")][:_MOST_RESOURCES]
-        choices = [self._dual(costs, np.array([k])) for k in busiest]
+        choices = [self._dual(costs, np.array([k])) for k in busiest if k == busiest[0] or self._has_time()]
         for _ in range(_MOST_MIXES):
-            if len(left) < 2 or (found := self._dual(costs, left)) is None:
+            if len(left) < 2 or not self._has_time() or (found := self._dual(costs, left)) is None:
                 break
             used = np.flatnonzero(found[0])
             choices += [found] * bool(len(used) > 1 or used[0] not in busiest)
@@ -119,6 +123,9 @@ class Bounds:
             weights, tail = resources.T @ mix, self.after[costs.T @ mix > 0].min()
             rows.append(self._row(weights, potential)._replace(tail=tail))
         return rows
+
+    def _has_time(self) -> bool:
+        return time.monotonic() < self.deadline
 
     def _dual(self, costs: Sparse, among: Floats) -> tuple[Floats, Floats] | None:
         """The mix of some resources that has the most work, and its potential; None if floats spoil the proof."""

@@ -28,6 +28,7 @@ _TRIAL_BYTES = 2**21
 _TRIAL_WORK = 20_000
 """Steps times arcs and slots. A net that needs no more does not wait for the compiler."""
 _WORK_BETWEEN_LOOKS = 2_000_000
+_SECONDS_BETWEEN_LOOKS = 0.2
 _ROUNDING = 2e-10
 
 
@@ -43,7 +44,7 @@ class Guide(NamedTuple):
     focus: float
 
 
-GUIDES = (Guide(1, 1, 0, 2), Guide(0.2, 1, 0.1, 1), Guide(1, 0.1, 0, 2), Guide(0, 1, 0, 4))
+GUIDES = (Guide(1, 1, 0.3, 2), Guide(1, 0.1, 0, 2), Guide(0.2, 1, 0.1, 1), Guide(0, 1, 0, 4))
 
 
 class Search:
@@ -133,6 +134,7 @@ class Searches:
         self.best: list[tuple[str, float]] | None = None
         self.ticks, self.bound, self.steps, self.started, self.restarts = NEVER, 0, 0, 0, 0
         self.running: list[Search] = []
+        self.is_timed = budget.iterations is None
         self.size = len(model.arcs) + len(model.slots)
 
     @property
@@ -142,7 +144,7 @@ class Searches:
 
     def run(self) -> None:
         """After Ctrl-C, too, the attributes hold what was found."""
-        self.bounds = Bounds(self.model)
+        self.bounds = Bounds(self.model, self.deadline - self.budget.seconds * 0.6 if self.is_timed else math.inf)
         try:
             self._work(_TRIAL_BYTES, 1, _TRIAL_WORK // self.size)
             if self._goes_on():
@@ -172,8 +174,12 @@ class Searches:
         self.running, stride = [self._search(mode, size) for mode in modes], max(_TRIAL_WORK // self.size // 4, 1)
         while self.steps < last and self._goes_on():
             steps = min(stride, -(-((self.budget.iterations or NEVER) - self.steps) // len(self.running)))
+            began = time.monotonic()
             self._advance(steps, in_parallel=workers > 1)
-            stride = stride if most_steps < NEVER else min(2 * stride, _WORK_BETWEEN_LOOKS // self.size + 1)
+            if self.is_timed and time.monotonic() - began > _SECONDS_BETWEEN_LOOKS:
+                stride = stride // 2 + 1
+            elif most_steps == NEVER:
+                stride = min(2 * stride, _WORK_BETWEEN_LOOKS // self.size + 1)
             self._collect()
             ended = [search for search in self.running if search.outcome != PAUSED]
             self._retire(ended)
