@@ -33,7 +33,7 @@ extra_css: [manual.css]
 validation: { omitted_files: warn, anchors: warn, unrecognized_links: warn }
 nav:
   - Tutorial: index.md
-  - Models: [nets.md, lines.md, systems.md, plants.md, fab.md, shops.md, real-cells.md, shop-nets.md]
+  - Models: [nets.md, lines.md, systems.md, plants.md, fab.md, shops.md, real-cells.md, timed-nets.md, shop-nets.md]
   - Methods:
       - analysis.md
       - deadlock.md

@@ -9,12 +9,9 @@ from petrisched.errors import ModelError
 from petrisched.net import Net
 from petrisched.plants import Line, Shop, System
 from petrisched.scheduling.model.timeline import check_dates
-from petrisched.scheduling.nets.firings import FiringSchedule
 from petrisched.scheduling.nets.goals import GoalLike
-from petrisched.scheduling.nets.solving import USUAL_SECONDS, goal_and_notes, search_net
 from petrisched.scheduling.registry import METHODS, NET_SEARCH
 from petrisched.scheduling.shop_nets.firings import fire
-from petrisched.scheduling.solvers.budget import Budget
 
 
 def schedule(
@@ -97,10 +94,10 @@ def schedule(
     if lots is not None and not isinstance(shop, System | Line):
         raise ModelError("lots are for a system or a line; a shop's jobs each have a `lot`, and a net has a goal")
     if isinstance(shop, Net | System | Line) and not cyclic:
+        from petrisched.scheduling.nets.choosing import schedule_net
+
         net = shop if isinstance(shop, Net) else shop.to_timed_net(lots)
-        return _schedule_net(
-            net, goal, method, time_limit=time_limit, iterations=iterations, workers=workers, seed=seed
-        )
+        return schedule_net(net, goal, method, time_limit=time_limit, iterations=iterations, workers=workers, seed=seed)
     if goal is not None or method == NET_SEARCH:
         raise ModelError(f"{method if goal is None else 'a goal'} is for a net, and not for a shop or a cycle")
     if cyclic:
@@ -114,16 +111,3 @@ def schedule(
     plan = solver._checked_plan(shop)
     fire(plan)
     return plan
-
-
-def _schedule_net(net: Net, goal: GoalLike | None, method: str, **limits: Any) -> FiringSchedule:
-    counts, notes = goal_and_notes(net, goal)
-    if method != NET_SEARCH:
-        from petrisched.scheduling.shop_nets.solving import schedule_as_shop
-
-        if found := schedule_as_shop(net, counts, METHODS[method](**limits)):
-            vars(found)["notes"] = (*notes, *found.notes)
-            return found
-        if method != "search":
-            raise ModelError(f"the method {method} takes only a net that is a shop; use search or {NET_SEARCH}")
-    return search_net(net, counts, Budget.checked(**limits, usual=USUAL_SECONDS), notes)

@@ -13,8 +13,6 @@ from petrisched.scheduling.nets.replay import Replay
 from petrisched.scheduling.registry import NET_SEARCH
 from petrisched.scheduling.solvers.budget import Budget
 
-USUAL_SECONDS = 10
-
 
 def goal_and_notes(net: Net, goal: GoalLike | None) -> tuple[dict[str, int], tuple[str, ...]]:
     """The counts to reach, and what any schedule of this net has to say of itself."""

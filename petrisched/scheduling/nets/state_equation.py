@@ -48,6 +48,17 @@ class StateEquation:
         """Close to the initial marking, with a trace of a token in each place that has one on some way to the goal."""
         return self.initial + self.incidence @ self._widest(np.inf, 1e-6)[0]
 
+    def surplus(self) -> Floats:
+        """Tokens that firings can heap up again and again, in every free place where they can."""
+        places, transitions = self.incidence.shape
+        matrix, sizes = sparse.hstack([self.incidence, -sparse.identity(places)]), [transitions, places]
+        rows, limits = (
+            (0, np.where(self.most < np.inf, 0, np.inf)),
+            np.append(np.full(transitions, np.inf), self.most == np.inf),
+        )
+        found = LinearProgram(np.repeat([0, 1], sizes), matrix, rows, (0, limits)).solve()
+        return self.incidence @ found.x[:transitions] if found.status == "optimal" else np.zeros(places)
+
     def _widest(self, later: float, cost: float) -> tuple[Floats, Floats]:
         """Firings that leave a trace in as many places as can be, and each place's share of a full trace.
 

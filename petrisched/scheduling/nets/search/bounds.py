@@ -127,7 +127,7 @@ class Bounds:
     def _has_time(self) -> bool:
         return time.monotonic() < self.deadline
 
-    def _dual(self, costs: Sparse, among: Floats) -> tuple[Floats, Floats] | None:
+    def _dual(self, costs: Sparse, among: Floats, surplus: Floats | float = 0) -> tuple[Floats, Floats] | None:
         """The mix of some resources that has the most work, and its potential; None if floats spoil the proof."""
         equation, chosen = self.model.equation, costs[among]
         scale, places, usable = chosen.max(), self.model.places, np.flatnonzero(equation.usable)
@@ -137,7 +137,7 @@ class Bounds:
         is_known = ~equation.opaque & self.model.matters
         lowest = np.append(np.where(is_known, -np.inf, 0), np.zeros(len(among)))
         highest = np.append(np.where(is_known & (equation.least == equation.most), np.inf, 0), np.ones(len(among)))
-        gain = np.append(self.inner - equation.least, np.zeros(len(among)))
+        gain = np.append(self.inner + surplus - equation.least, np.zeros(len(among)))
         try:
             found = LinearProgram(gain, matrix, rows, (lowest, highest)).solve()
         except SolverError:
@@ -166,7 +166,9 @@ class Bounds:
         return [Row(np.zeros(size), -np.eye(1, size, p)[0], model.equation.least[p], 0, 0, p) for p in lacking]
 
     def _firings_row(self) -> Row:
-        found = self._dual(sparse.csr_array(np.ones((1, self.model.transitions))), np.array([0]))
+        """Tokens that can be had without end count for nothing, or the search would take heaping them for progress."""
+        surplus = self.model.equation.surplus() * (np.sum(self.model.firings) + 1)
+        found = self._dual(sparse.csr_array(np.ones((1, self.model.transitions))), np.array([0]), surplus)
         row = self._row(np.zeros(len(self.model.slots)), found[1] if found else np.zeros(self.model.places))
         return row._replace(pace=0, tail=-float(NEVER))
 

@@ -44,6 +44,7 @@ class Model:
         self._set_arcs()
         self._set_moves()
         self._set_slots()
+        self._limit_sources()
         self.moves["forced_by"] = self._forcing_places()
 
     @property
@@ -146,6 +147,17 @@ class Model:
         serves &= ~equation.opaque[self.place]
         slots["server"][self.place[serves]] = self.moves["slot"][self.transition[serves]]
         slots["weight"][self.place[serves]] = arrays.taken[serves]
+
+    def _limit_sources(self) -> None:
+        """A transition that only adds tokens to one plain place, in no time, can wait until they are needed."""
+        arrays, place = self.net.arrays, self.place
+        is_plain = (self.slots["time"][: self.places] == 0) & ~self.watched & (self.equation.most == np.inf)
+        is_plain &= self.for_places((arrays.most < NO_LIMIT) | arrays.timed[self.transition]) == 0
+        is_source = (np.diff(arrays.starts) == 1) & ~arrays.dependent
+        needed = np.zeros(self.places, np.int64)
+        np.maximum.at(needed, place, arrays.least)
+        feeds = is_source[self.transition] & (arrays.least == 0) & is_plain[place]
+        self.arcs["most"][feeds] = needed[place[feeds]] - 1
 
     def _forcing_places(self) -> Ints:
         """For each transition whose early firing harms no other, a place that only it can empty.

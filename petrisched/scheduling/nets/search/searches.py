@@ -122,7 +122,9 @@ def _weighted_rows(model: Model, bounds: Bounds, guide: Guide, random: np.random
     if loads.any():
         shares = (loads / loads.max()) ** guide.focus * (random.uniform(0.5, 1.5, len(rows)) if random else 1)
         rows["share"] = guide.mean * shares / shares.sum()
-    rows["steer"][-1] = 1e-3 * max(loads.max(), model.slots["time"].max(), 1) / max(bounds.initial_work[-1], 1)
+    # The time in the key must not reward a node for firings that lead nowhere.
+    time_per_firing = max(loads.max(), model.slots["time"].max(), 1) / max(bounds.initial_work[-1], 1)
+    rows["steer"][-1] = (1e-3 + 1.5 * guide.time) * time_per_firing
     return rows
 
 
