@@ -40,7 +40,7 @@ def with_pyjobshop(shop: ps.Shop) -> float:
     follow = model.add_end_at_start if blocks else model.add_end_before_start
     machines = {name: model.add_machine() for name in shop.machines}
     for job in shop.jobs.values():
-        owner, before = model.add_job(), None
+        owner, before = model.add_job(due_date=None if job.due is None else int(job.due)), None
         for step in job.routes[0]:
             task = model.add_task(job=owner, allow_idle=blocks)
             for machine, duration in step.items():
@@ -48,7 +48,10 @@ def with_pyjobshop(shop: ps.Shop) -> float:
             if before is not None:
                 follow(before, task)
             before = task
-    return model.solve(time_limit=SECONDS, num_workers=2, display=False).objective
+    weight = {"makespan": "makespan", FLOW: "total_flow_time", "tardiness": "total_tardiness"}[shop.objective]
+    model.set_objective(**{f"weight_{weight}": 1})
+    total = model.solve(time_limit=SECONDS, num_workers=2, display=False).objective
+    return total if shop.objective == "makespan" else total / len(shop.jobs)
 
 
 def compare(folder: Path, cases: list[dict[str, Any]], key: str, peer: bool) -> Iterator[tuple[object, ...]]:

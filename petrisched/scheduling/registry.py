@@ -18,6 +18,7 @@ METHODS: Registry[SchedulingMethod] = Registry(
     {
         "search": "search.Search",
         "cp-sat": "cp_sat.CpSat",
+        "dispatch": "dispatch.Dispatch",
         "oi": "oi.Oi",
         "oi-toi": "oi_toi.OiToi",
         "mip": "mip.Mip",

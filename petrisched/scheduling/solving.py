@@ -37,7 +37,8 @@ def schedule(
         line, which stands for its `to_timed_net(lots)`.
     method
         "search", a large neighbourhood search; "cp-sat", which is exact; "oi" or "oi-toi", which insert one job
-        after the other; "mip", the mixed-integer program that fits the shop, or one of "rji", "rjp1", "rjp3",
+        after the other; "dispatch", the best of the classical dispatching rules;
+        "mip", the mixed-integer program that fits the shop, or one of "rji", "rjp1", "rjp3",
         "ibs", "ib1", "iba" and "cba"; or the name of a registered `SchedulingMethod`. Any net takes "search", and
         "net-search", which is the search over timed markings whatever the net's structure.
     goal

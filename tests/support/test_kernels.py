@@ -103,6 +103,7 @@ def small_jobs(monkeypatch):
         plan = ps.schedule(ps.load(f"example:{name}").replace(objective="mean-flow-time"), "oi")
         ps.reschedule(plan, ps.Breakdown(30, "M1", 50), iterations=20)
     ps.schedule(middling_shop(), iterations=10, workers=1)
+    ps.schedule(ps.load("example:four-jobs").replace(buffer="central:1"), "dispatch")
     ps.schedule(ps.load("example:four-jobs").to_timed_net(), "net-search", iterations=200, workers=1)
     ps.schedule(middling_shop().replace(breaks={"M1": [(5, 9)]}), iterations=2, workers=1)
     ps.schedule(middling_shop().replace(buffer="unlimited"), iterations=2, workers=1)

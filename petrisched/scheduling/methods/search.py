@@ -1,4 +1,4 @@
-"""The default method. `solvers/search/` and `solvers/tabu/` have its phases, and credit them."""
+"""The default method. The folders of `solvers/` have its phases, and credit them."""
 
 from __future__ import annotations
 
@@ -20,6 +20,7 @@ class Search(SequencingMethod):
     def sequence(self, shop: Shop, bound: float) -> Found:
         if shop.features:
             return self._of_cell(shop, bound)
+        from petrisched.scheduling.solvers.search import portfolio
         from petrisched.scheduling.solvers.search.neighbourhood_search import (
             NeighbourhoodSearch,
             is_provable,
@@ -33,6 +34,10 @@ class Search(SequencingMethod):
             population.warm_up()
             self.began = time.monotonic()
             return population.TabuSearch(shop, budget, bound).run()
+        if portfolio.suits(shop):
+            portfolio.warm_up(shop)
+            self.began = time.monotonic()
+            return portfolio.Portfolio(shop, budget, bound).run()
         if (found := without_compiling(shop, budget, bound)) is not None:
             return found
         warm_up(shop)

@@ -8,6 +8,8 @@ from collections.abc import Callable
 from petrisched.plants import storage_of
 from petrisched.scheduling.solvers.search.partial_schedule import PartialSchedule
 
+HOT, COLD = 0.55, 0.13
+"""The usual temperatures, in typical processing times."""
 _CHUNK_SECONDS = 0.02
 _MOST_REMOVED = 4
 

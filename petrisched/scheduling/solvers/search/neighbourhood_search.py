@@ -23,7 +23,7 @@ from petrisched.scheduling.solvers.insertion import insertion_order
 from petrisched.scheduling.solvers.kernels.annealing import anneal
 from petrisched.scheduling.solvers.kernels.insertion import NO_COST
 from petrisched.scheduling.solvers.search import beam
-from petrisched.scheduling.solvers.search.cooling import cool
+from petrisched.scheduling.solvers.search.cooling import COLD, HOT, cool
 from petrisched.scheduling.solvers.search.options import Options
 from petrisched.scheduling.solvers.search.partial_schedule import PartialSchedule
 
@@ -31,9 +31,8 @@ _MOST_PROVABLE = 60
 """Operations, alternatives included."""
 _MOST_TO_REHEAT = 200
 """With more operations, annealing from a high temperature does not get back to what a beam has found."""
-_HOT, _COLD = 0.55, 0.13
-"""Temperatures, in typical processing times."""
 _WARM = 0.25
+"""The temperature at which a good schedule is refined."""
 _SECONDS_TO_SPARE_COMPILING = 1.5, 3.0
 """The time limit is brought into this range."""
 
@@ -146,16 +145,16 @@ class NeighbourhoodSearch:
         self._share_best()
         if self.size <= _MOST_PROVABLE:
             moment = self.size**2 / 5e3 / self.budget.seconds if self.is_timed else 1
-            self._phase(min(moment, 0.1), partial(self._anneal, _HOT))
+            self._phase(min(moment, 0.1), partial(self._anneal, HOT))
             if self.is_timed:
-                self._phase(0.6, partial(self._anneal, _HOT), self._prove)
+                self._phase(0.6, partial(self._anneal, HOT), self._prove)
             elif not self._is_over():
                 self._prove(self.deadline, (self.budget.iterations or 0) / 1e5)
         if beam.suits(self.shop) and self.size > _MOST_PROVABLE:
             self._phase(float(np.interp(self.size, [100, 200, 300], [0.3, 0.6, 0.85])), self._beams)
             self._phase(0.3, partial(self._anneal, _WARM))
         if not beam.suits(self.shop) or self.size <= _MOST_TO_REHEAT:
-            self._phase(0.85, partial(self._anneal, _HOT))
+            self._phase(0.85, partial(self._anneal, HOT))
         self._share_best()
         self._phase(1, partial(self._anneal, _WARM))
 
@@ -164,7 +163,7 @@ class NeighbourhoodSearch:
         schedule = self.schedules[worker]
         cool(
             schedule,
-            (temperature, _COLD),
+            (temperature, COLD),
             self.size,
             end,
             None if self.is_timed else steps,

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -39,8 +41,8 @@ class Options:
 
     is_repair, most_slots = False, MOST_SLOTS
 
-    def __init__(self, shop: Shop) -> None:
-        self.shop, self.ticks = shop, Ticks(shop, MOST_TICKS)
+    def __init__(self, shop: Shop, most_slots: int = MOST_SLOTS) -> None:
+        self.shop, self.ticks, self.most_slots = shop, Ticks(shop, MOST_TICKS), most_slots
         is_sum = shop.objective != "makespan"
         sinks = [(self.ticks.date(part), NEVER) for part in shop.parts] if is_sum else [(NEVER, NEVER)]
         starts = [(self.ticks(shop.job_of(part).release), k * is_sum) for k, part in enumerate(shop.parts)]
@@ -109,6 +111,18 @@ class Options:
                 for name, time in step.items()
             ]
         return before
+
+    def way(self, part: int, stops: Sequence[tuple[Visit, Slot | None]]) -> tuple[list[int], list[int]]:
+        """The options by which a part makes these visits, and the ticks of the moves to them."""
+        onward: dict[int, list[int]] = defaultdict(list)
+        for k in range(self.parts["first"][part], self.parts["last"][part]):
+            for source in self._listed[k].sources:
+                onward[source].append(k)
+        ways: dict[int, list[int]] = {-1: []}
+        for stop in stops:
+            ways = {k: [*way, k] for at, way in ways.items() for k in onward[at] if self._listed[k][:2] == stop}
+        (way,) = ways.values()
+        return way, [self._listed[k].sources[source] for source, k in pairwise([-1, *way])]
 
     def _row(self, slot: Slot | None) -> int:
         return self.rows.get(slot, -1) if slot else -1

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 
 from petrisched._support.arrays import Ints
+from petrisched.plants import is_buffer, storage_of
 from petrisched.scheduling.model.sequencing import Event, Sequencing, Slot, Visit
 from petrisched.scheduling.solvers.kernels import graph as columns
 from petrisched.scheduling.solvers.kernels.annealing import anneal, append_parts
@@ -114,6 +115,25 @@ class PartialSchedule:
         spans = zip(self.options.names, self.options.parts[["first", "last"]].tolist(), strict=True)
         return self.load({part: (list(range(a, b)), [0] * (b - a)) for part, (a, b) in spans}, events)
 
+    def adopt(self, paths: Mapping[str, Sequence[Visit]], events: Iterable[Event]) -> int:
+        """`load` for a whole schedule from elsewhere. The options must have all the slots that it uses."""
+        parking, buffer = self.options.parking, storage_of(self.shop)
+        passing: dict[str, list[Visit]] = {part: [] for part in paths}
+        order = []
+        for part, k in events:
+            visit, path = paths[part][k], passing[part]
+            is_direct = self.shop.is_machine(visit.location) and not (k and is_buffer(path[-1].location))
+            passes = parking.must_pass and parking.is_before(k) and is_direct
+            for stop in [Visit(buffer.before(visit.location))] * passes + [visit]:
+                order.append((part, len(path)))
+                path.append(stop)
+        orders = Sequencing.in_order(self.shop, passing, order).orders
+        slots = {event: slot for slot, claims in orders.items() if slot in self.options.rows for event in claims}
+        stops = {
+            part: [(visit, slots.get((part, k))) for k, visit in enumerate(path)] for part, path in passing.items()
+        }
+        return self.load({part: self.options.way(self._numbers[part], stops[part]) for part in paths}, order)
+
     def orders(self) -> dict[Slot, list[Event]]:
         """With the kernel's own slots, which `sequencing` hands out anew."""
         names, graph = self.options.names, self.graph
@@ -127,6 +147,10 @@ class PartialSchedule:
     def sequencing(self) -> Sequencing:
         """Of the schedule as it stands."""
         return Sequencing.in_order(self.shop, *self.execution())
+
+    def best_execution(self) -> tuple[dict[str, list[Visit]], list[Event]]:
+        self.resume(self.states[2])
+        return self.execution()
 
     def execution(self) -> tuple[dict[str, list[Visit]], list[Event]]:
         """The paths of the parts that are placed, and their moves in an order of execution."""

@@ -56,24 +56,35 @@ class TabuSearch:
         self.least = self.instance.in_ticks(bound)
         self.steps_left = _STEPS_FOR_AN_ITERATION * (budget.iterations or math.inf) / budget.workers
         self.length = _STEPS_FOR_AN_OPERATION * self.instance.size
+        self.rounds, self.seconds_used = 0, 0.0
 
     def run(self) -> Found:
-        interrupted, rounds = False, 0
+        interrupted = False
         try:
-            while not self.kept or not self._is_over():
-                size = self._population_size(rounds)
-                starts = [self._start(size) for _ in self.graphs]
-                steps = math.ceil(min(self.length, self.steps_left))
-                try:
-                    jobs = zip(self.graphs, starts, strict=True)
-                    together([partial(self._descend, *job, steps) for job in jobs], self._report)
-                finally:
-                    self._keep(size)
-                rounds, self.steps_left = rounds + 1, self.steps_left - steps
+            self._make_rounds()
         except KeyboardInterrupt:
             interrupted = True
         best = self.instance.sequencing(self.kept[0]) if self.kept else None
         return Found(best, self.bound, self.budget.notes(self.deadline), interrupted)
+
+    def resume(self, deadline: float, iterations: float) -> None:
+        """Goes on from the schedules in `kept`, with a new budget."""
+        self.began, self.deadline = time.monotonic() - self.seconds_used, deadline
+        self.steps_left = _STEPS_FOR_AN_ITERATION * iterations / self.budget.workers
+        self._make_rounds()
+        self.seconds_used = time.monotonic() - self.began
+
+    def _make_rounds(self) -> None:
+        while not self.kept or not self._is_over():
+            size = self._population_size(self.rounds)
+            starts = [self._start(size) for _ in self.graphs]
+            steps = math.ceil(min(self.length, self.steps_left))
+            try:
+                jobs = zip(self.graphs, starts, strict=True)
+                together([partial(self._descend, *job, steps) for job in jobs], self._report)
+            finally:
+                self._keep(size)
+            self.rounds, self.steps_left = self.rounds + 1, self.steps_left - steps
 
     def _is_over(self) -> bool:
         return self.kept[0].makespan <= self.least or self.steps_left <= 0 or time.monotonic() > self.deadline
@@ -87,7 +98,7 @@ class TabuSearch:
         """As many as the runs that are left can bring together."""
         left = self.steps_left / self.length
         if self.budget.iterations is None:
-            left = rounds * (self.deadline - time.monotonic()) / (time.monotonic() - self.began)
+            left = rounds * (self.deadline - time.monotonic()) / max(time.monotonic() - self.began, 1e-9)
         return int(np.clip(left * len(self.graphs) / _RUNS_FOR_EACH_KEPT, 2, _MOST_KEPT))
 
     def _start(self, size: int) -> tuple[Ints, Ints]:

@@ -1,0 +1,1 @@
+"""Deadlock-free dispatching by priorities, and a search over those priorities."""
