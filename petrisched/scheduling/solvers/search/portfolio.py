@@ -41,6 +41,10 @@ _HORIZON = 8
 _OPTIONS_IN_A_SECOND, _OPTIONS_IN_A_STEP = 1200, 2
 """The most options for insertion that are worth listing, for each second or iteration of the budget."""
 _FEW_OPTIONS = 4000
+_HOPELESS = 1.4
+"""Tuning does not make up for rules that cost this many times as much as insertion."""
+_MOST_AT_BOTH_HEATS = 200
+"""Operations. With so few, chance decides which temperature wins a trial."""
 _LOOSELY: Rule = {"guide": 3, "pace": 0.9, "wait": 2}
 
 
@@ -105,31 +109,38 @@ class Portfolio:
             report(f"Searching: {self.shop.objective} {value:.6g}, at least {self.bound:.6g}")
 
     def _search(self) -> None:
-        effort, dispatchers = self.effort, self.dispatchers
-        # The larger the shop, the less far insertion gets, and the more a good rule is worth.
-        part = float(np.interp(self.tables.size, [100, 400, 1500], [0.03, 0.1, 0.18]))
-        rule, before = self._good_rule(part), self.cost
-        roll(rule, _HORIZON, dispatchers, effort, effort.share_of_rest(part))
-        by_rolling, before = before - self.cost, self.cost
+        effort, dispatchers, size = self.effort, self.dispatchers, self.tables.size
+        # The classical rules run too, so that the result is never worse than theirs.
+        blends = blended_rules(self.shop)
+        costs = costs_of([*blends, *classical_rules(self.shop).values()], dispatchers, effort, 0.4)
+        rule, dispatched, by_rolling = blends[np.argmin(costs[: len(blends)])], self.cost, 0.0
+        if not storage_of(self.shop).slots:
+            self._prepare_insertion()
+        if dispatched < _HOPELESS * self.cost:
+            # The larger the shop, the less far insertion gets, and the more a good rule is worth.
+            share = float(np.interp(size, [100, 400, 1500], [0.03, 0.1, 0.18]))
+            rule, before = self._good_rule(rule, share), self.cost
+            roll(rule, _HORIZON, dispatchers, effort, effort.share_of_rest(share))
+            by_rolling = before - self.cost
         if _is_tight(self.shop) and effort.lasts_until(1):
             self._beams()
-        heat = min((150 / self.tables.size) ** 1.2, 1)
-        if effort.lasts_until(1) and self._prepare_insertion():
-            heat = self._reinsert([heat, min(3 * heat, 1) if heat < 0.7 else heat / 2], effort.share_of_rest(0.15))
+        before = self.cost
+        if not self.schedules:
+            self._prepare_insertion()
+        # One step changes several terms of a sum, so a mean objective bears more heat.
+        hottest = 1 if self.shop.objective == "makespan" else 4
+        heats = [min(factor * (150 / size) ** 1.2, hottest) for factor in (1, 3)]
+        better = self._reinsert(heats, effort.share_of_rest(0.15))
         if not self.schedules or by_rolling > 2 * (before - self.cost):
             roll(rule, _HORIZON, dispatchers, effort, effort.share_of_rest(0.7 if self.schedules else 1))
-        if self.schedules:
-            self._reinsert([heat], effort.share_of_rest(0.8))
-            self._reinsert([heat / 3], 1)
+        self._reinsert(heats if size <= _MOST_AT_BOTH_HEATS else [better], effort.share_of_rest(0.85))
+        self._reinsert([min(better, 1) / 3], 1)
 
     def _tuned(self, rule: Rule, share: float) -> tuple[float, Rule]:
         return tuned(rule, self.dispatchers, self.effort, self.effort.share_of_rest(share), self.random)
 
-    def _good_rule(self, share: float) -> Rule:
-        """The classical rules run too, so that the result is never worse than theirs."""
-        blends = blended_rules(self.shop)
-        costs = costs_of([*blends, *classical_rules(self.shop).values()], self.dispatchers, self.effort, 0.4)
-        cost, rule = self._tuned(blends[np.argmin(costs[: len(blends)])], share)
+    def _good_rule(self, start: Rule, share: float) -> Rule:
+        cost, rule = self._tuned(start, share)
         if not (guidance.suits(self.shop) and self.effort.lasts_until(1)):
             return rule
         if guided := guidance.Guidance(self.dispatchers, self.effort).best_rule(rule, cost, self.bound):
@@ -172,28 +183,27 @@ class Portfolio:
             if min((cost for cost, _ in self.beamed), default=math.inf) > 1.06 * before:
                 return
 
-    def _prepare_insertion(self) -> bool:
-        """False if the shop is too large for it to pay. It also inserts the parts in the order in which they enter."""
+    def _prepare_insertion(self) -> None:
+        """Unless the shop is too large for it to pay. It inserts the parts in the order in which they enter now."""
         budget, slots = self.budget, 1 if Parking.of(self.shop).is_ample else storage_of(self.shop).slots
         most = _OPTIONS_IN_A_STEP * budget.iterations if budget.iterations else _OPTIONS_IN_A_SECOND * budget.seconds
-        if len(self.tables.options) * (1 + slots) > max(most, _FEW_OPTIONS):
-            return False
+        if len(self.tables.options) * (1 + slots) > max(most, _FEW_OPTIONS) or not self.effort.lasts_until(1):
+            return
         try:
             options = Options(self.shop, int(slots))
         except LimitError:
-            return False
+            return
         fresh, (_, events) = PartialSchedule(options, (budget.seed, 0)), self._best()
         for part in (part for part, k in events if k == 0):
             if self.effort.is_past(1):
-                return False
+                return
             fresh.append([part], start_weight=0.3)
         self.schedules = [fresh, *(PartialSchedule(options, (budget.seed, k)) for k in range(1, budget.workers))]
-        return True
 
     def _reinsert(self, heats: list[float], end: float) -> float:
         """Anneals the best schedule, with the workers at these shares of the usual temperature. Returns the better."""
         effort, schedules, size = self.effort, self.schedules, self.tables.size
-        if not effort.lasts_until(end):
+        if not (schedules and effort.lasts_until(end)):
             return heats[0]
         leader = min(schedules, key=lambda schedule: int(schedule.status["best"]))
         if leader.status["best"] > self.cost:
