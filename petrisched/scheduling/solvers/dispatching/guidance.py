@@ -32,7 +32,7 @@ class Guidance:
 
     def __init__(self, dispatchers: Sequence[Dispatcher], effort: Effort) -> None:
         self.dispatchers, self.effort, self.tables = dispatchers, effort, dispatchers[0].tables
-        tables, jobs = self.tables, {}
+        tables, jobs = self.tables, dict[str, Job]()
         for part, order in zip(tables.names, tables.orders, strict=True):
             job = tables.shop.job_of(part)
             jobs[f"J{len(jobs)}"] = Job(job.routes[order["route"] - order["first"]], release=job.release)
