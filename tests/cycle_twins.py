@@ -1,4 +1,4 @@
-"""The least cycle time of a small cell, by trying every cyclic order of its moves. It shares no code with the library."""
+"""The least cycle time of a small cell, by trying every cyclic order of its moves. It shares no library code."""
 
 import itertools
 import math
@@ -14,10 +14,11 @@ def hoist_line(seed, tanks, jobs=1, stays=True, **changes):
     rng = random.Random(seed)
     names = [f"T{k}" for k in range(1, tanks + 1)]
     at = dict(zip(["in", *names, "out"], itertools.accumulate(rng.randint(1, 3) for _ in range(tanks + 2))))  # noqa: B905
-    steps = lambda: [
-        (n, time := rng.randint(3 * tanks, 14 * tanks), time + rng.randint(tanks, 9 * tanks))[: 2 + stays]
-        for n in names
-    ]  # noqa: E731
+
+    def steps():
+        times = [(name, rng.randint(3 * tanks, 14 * tanks), rng.randint(tanks, 9 * tanks)) for name in names]
+        return [(name, time, time + slack)[: 2 + stays] for name, time, slack in times]
+
     routes = {f"J{j + 1}": [step for step in steps() if not j or rng.random() < 0.7] for j in range(jobs)}
     travel = {a: {b: abs(at[a] - at[b]) for b in at if a != b} for a in at}
     transport = {a: {b: 9 + time for b, time in row.items() if b != "in"} for a, row in travel.items() if a != "out"}

@@ -47,7 +47,8 @@ def max_cycle_ratio(size: int, arcs: Sequence[TimedArc]) -> tuple[Fraction, list
     """
     scale = math.lcm(*{arc.time.denominator for arc in arcs})
     times = [arc.time.numerator * (scale // arc.time.denominator) for arc in arcs]
-    sources, targets, tokens = ([arc[k] for arc in arcs] for k in (0, 1, 3))
+    sources, targets = [arc.source for arc in arcs], [arc.target for arc in arcs]
+    tokens = [arc.tokens for arc in arcs]
     policy = [_ROOT] * size
     for number in sorted(range(len(arcs)), key=times.__getitem__):
         policy[targets[number]] = number

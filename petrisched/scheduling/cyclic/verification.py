@@ -33,7 +33,8 @@ def verify_cycle(shop: Shop, moves: Iterable[Any], cycle_time: float, order: Ite
 
     Examples
     --------
-    >>> moves = [{"job": "A", "from": a, "to": b, "start": t, "end": t} for a, b, t in [("in", "M", 0), ("M", "out", 3)]]
+    >>> from petrisched import Move
+    >>> moves = [Move("A", "in", "M", 0, 0), Move("A", "M", "out", 3, 3)]
     >>> [bool(verify_cycle(Shop({"A": [("M", 3)]}), moves, time)) for time in (2, 3)]
     [False, True]
     """

@@ -86,7 +86,9 @@ def _changes(repair: Repair) -> Html:
         (part, time_text(due), time_text(end), f"by {time_text(elapsed(due, end))}")
         for part, (due, end) in repair.missed.items()
     ]
-    long = [(part, machine, _time(stay), _time(longest)) for part, _, machine, stay, longest in repair.overstays]
+    long = [
+        (part, machine, time_text(stay), time_text(longest)) for part, _, machine, stay, longest in repair.overstays
+    ]
     return section(
         "What changed",
         tag("p", " ".join(said)),

@@ -315,9 +315,9 @@ class Builder:
         for kind, gaps in enumerate((robots, places)):
             spent += gaps.lag_in + gaps.lag_out - np.where(gaps.before < 0, 0, beam.lag[row, kind, gaps.before])
         promise = self._room(beam, move)[row] - self.weights.spent * spent + 0.1 * np.minimum(room, self.period)
-        gaps = np.stack([np.column_stack(each[1:7]) for each in (robots, places)], 1)
+        chosen = np.stack([np.column_stack(each[1:7]) for each in (robots, places)], 1)
         ways = np.full(len(row), way.number)
-        options = row, ways, promise, spent, sources, gains_in, targets, gains_out, pending[row], gaps
+        options = row, ways, promise, spent, sources, gains_in, targets, gains_out, pending[row], chosen
         return _Options(*(column[room >= -self.instant / 8] for column in options))
 
     def _gaps(self, beam: _Beam, rows: Ints, move: int, way: Way, kind: int, first: Any) -> _Gaps:

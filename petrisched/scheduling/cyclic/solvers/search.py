@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import time
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import replace
 from fractions import Fraction
@@ -103,14 +103,16 @@ class Search:
         random, parts, self.steps = self.random, list(self.ways.layers), self.steps + 1
         weights = self.weights
         if random.random() < 0.5:
-            weights = Weights(*(float(random.choice(values)) for values in _WEIGHTS), 0)
+            weights = Weights._make([*(float(random.choice(values)) for values in _WEIGHTS), 0])
         weights = weights._replace(noise=10 ** random.uniform(-3.5, -1))
         width = int(4 * 2 ** random.uniform(0, 2 + math.log2(1 + self.steps / 10)))
         now = min(self.reached, self.best.cycle_time * 1.05)
         period = max(now * (1 - 10 ** random.uniform(-3.5, -1.3)), self.bound)
         kept: list[Inserted] = []
         if len(parts) > 1 and self.draft.moves and random.random() < 0.98:
-            parts = [parts[k] for k in random.choice(len(parts), min(random.integers(1, 4), len(parts)), replace=False)]
+            parts = [
+                parts[k] for k in random.choice(len(parts), min(int(random.integers(1, 4)), len(parts)), replace=False)
+            ]
             kept, width = [move for move in self.draft.moves if move.way.target.part not in parts], min(width, 16)
             if random.random() < 0.7:
                 # Other cycles of the same time, or nearly, are the way out of a local optimum.
@@ -122,7 +124,7 @@ class Search:
             self.weights = weights
 
     def _build(self, period: float, kept: list[Inserted], parts: Iterable[str], width: int, weights: Weights) -> bool:
-        loads = Counter[str]()
+        loads = defaultdict[str, float](float)
         for move in kept:
             loads[move.way.target.location] += move.way.target.visit.time
         routes = [self._route(part, loads) for part in parts]
@@ -141,14 +143,16 @@ class Search:
     def _is_over(self) -> bool:
         return time.monotonic() > self.deadline
 
-    def _route(self, part: str, loads: Counter[str]) -> list[list[Stop]]:
+    def _route(self, part: str, loads: dict[str, float]) -> list[list[Stop]]:
         """Mostly the one that keeps the machines' loads even, to which it then adds."""
         routes = self.ways.layers[part]
-        added = [Counter[str]() for _ in routes]
+        added = [defaultdict[str, float](float) for _ in routes]
         for route, own in zip(routes, added, strict=True):
             for layer in route:
-                own.update({stop.location: stop.visit.time / len(layer) for stop in layer})
+                for stop in layer:
+                    own[stop.location] += stop.visit.time / len(layer)
         costs = [sum((loads[at] + work) ** 2 - loads[at] ** 2 for at, work in own.items()) for own in added]
         chosen = int(np.argmin(np.array(costs) * self.random.lognormal(0, 0.5 * bool(self.steps), len(costs))))
-        loads.update(added[chosen])
+        for location, work in added[chosen].items():
+            loads[location] += work
         return routes[chosen]
