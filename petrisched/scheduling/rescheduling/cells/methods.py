@@ -139,7 +139,7 @@ class Search(_InCell, methods.Search):
         return self._overstay(future), *score(self.situation, self.situation.all_moves(future), weight)
 
     def _improved(self, start: Future, weight: float, share: float) -> Future:
-        from petrisched.scheduling.solvers.cells.search import cool, size_of
+        from petrisched.scheduling.solvers.cells.search import cool
 
         if self.interrupted or not (moves := self._move_list(start, weight)):
             return start
@@ -149,7 +149,7 @@ class Search(_InCell, methods.Search):
             for part in self._named_by(NewJob, UrgentJob):
                 if time.monotonic() < end:
                     moves.improve(part)
-            steps = self._steps(1 + size_of(moves.ways.outset))
+            steps = self._steps(1 + moves.ways.outset.size)
             cool(moves, end, steps, lambda: time.monotonic() > end, _HEAT)
         except KeyboardInterrupt:
             self.interrupted = True

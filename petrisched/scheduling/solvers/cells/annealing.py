@@ -8,15 +8,22 @@ routing problems".
 from __future__ import annotations
 
 import math
-from typing import Any
 
 from petrisched._support.compiled import by_reference, inner_kernel, lean_kernel
+from petrisched.scheduling.solvers.cells.exchanges import find_path, propose, remember
 from petrisched.scheduling.solvers.cells.insertion import insert, line_up
 from petrisched.scheduling.solvers.cells.tables import Cell
 from petrisched.scheduling.solvers.cells.timing import deviation, evaluate, find_latest
 from petrisched.simulation import uniform
 
 EVALUATE, INSERT, ANNEAL = 0, 1, 2
+_THRIFT, _MARGIN, _BLINK = 0.4, 0.3, 0.05
+"""The most that `_vary` draws; the margin is in typical processing times."""
+_LATE_ENTRY = 0.2
+"""The share of insertions that may not enter before a random place."""
+_TRIALS_ON_PATH = 32
+_MOST_TIMED = 150_000
+"""Moves in one series of exchanges, so that a step stays short."""
 
 
 @inner_kernel
@@ -56,12 +63,12 @@ def _accept(cell: Cell, size: int, threshold: float) -> bool:
 
 
 @inner_kernel
-def _choose(cell: Cell, most: int) -> int:
+def _choose(cell: Cell) -> int:
     """Draws the parts to remove, mostly from one stretch of the list. Those in the cell come first."""
     status = cell.status[0]
     size, count = status.size, 0
     centre, width = uniform(status) * size, size * (1.0 if uniform(status) < 0.3 else 4 / len(cell.parts))
-    for _ in range(1 + int(uniform(status) * most)):
+    for _ in range(1 + int(uniform(status) * status.most_removed)):
         part = cell.current[int(centre + (uniform(status) - 0.5) * min(width, size) + size) % size].part
         is_new = True
         for k in range(count):
@@ -75,49 +82,78 @@ def _choose(cell: Cell, most: int) -> int:
 
 
 @inner_kernel
-def _reinsert(cell: Cell, count: int, threshold: float, window: int, is_random: bool, knobs: Any) -> bool:
+def _vary(cell: Cell, size: int) -> None:
+    """Draws the weights of the next insertion."""
+    status = cell.status[0]
+    status.thrift = _THRIFT * uniform(status) * uniform(status)
+    status.margin = _MARGIN * status.unit * uniform(status) + status.gap
+    status.blink = _BLINK * uniform(status)
+    status.crowding = status.is_sum * uniform(status) ** 2 * len(cell.parts) / (size + 1)
+
+
+@inner_kernel
+def _reinsert(cell: Cell, count: int, threshold: float, window: int, is_random: bool) -> bool:
     status, size = cell.status[0], _without(cell, count)
     for k in range(count):
-        part = int(cell.removed[k])
-        if evaluate(cell, size) >= threshold:
+        part, cost = int(cell.removed[k]), evaluate(cell, size)
+        if cost >= threshold:
             return False
         horizon, lateness, low = status.makespan, 0.0, max(size - window, 0)
         if is_random:
-            lateness = uniform(status) * knobs[0]
+            _vary(cell, size)
+            lateness = uniform(status)
             low = max(min(int(uniform(status) * (size + window)) - window, size - window), 0)
-            if uniform(status) < knobs[1]:
+            if uniform(status) < _LATE_ENTRY:
                 low = int(uniform(status) * size)
-            status.thrift = knobs[2] * uniform(status)
-            status.margin = knobs[3] * status.unit * uniform(status) + status.gap
-            status.blink = knobs[4] * uniform(status)
             if not status.is_sum:
-                horizon += (
-                    knobs[5]
-                    * uniform(status)
-                    * max(min(threshold, status.cost) - horizon, 0.0)
-                    * (status.cost < 3 * horizon)
-                )
-            status.crowding = status.is_sum * uniform(status) ** 2 * len(cell.parts) / (size + 1)
+                # All places within the makespan that the removal has saved count as equal.
+                horizon += uniform(status) * max(min(min(threshold, status.cost) - cost, horizon), 0.0)
         find_latest(cell, size, horizon)
         line_up(cell, size, lateness)
-        low = 0 if cell.parts[part].holds >= 0 else low
-        size = insert(cell, size, part, low, low + window, horizon, math.inf if status.is_sum else threshold - horizon)
+        low, most = 0 if cell.parts[part].holds >= 0 else low, math.inf if status.is_sum else threshold - horizon
+        size = insert(cell, size, part, low, low + window, horizon, most)
         if size < 0:
             return False
     return _accept(cell, size, threshold)
 
 
+@inner_kernel
+def _exchange(cell: Cell, temperature: float) -> None:
+    """Tries a series of exchanges on the critical path."""
+    status, size = cell.status[0], _without(cell, 0)
+    evaluate(cell, size)
+    line_up(cell, size, 0.0)
+    is_new, count, timed = _accept(cell, size, math.inf), 0, 0
+    for trial in range(status.exchanges if is_new else 0):
+        if timed > _MOST_TIMED:
+            break
+        if is_new:
+            find_latest(cell, size, status.makespan)
+            remember(cell, size)
+        if is_new or trial % _TRIALS_ON_PATH == 0:
+            count = find_path(cell, size)
+        most, makespan, is_new = -temperature * math.log(uniform(status)), status.makespan, False
+        if count and propose(cell, size, int(cell.path[int(uniform(status) * count)]), most):
+            is_new, timed = _accept(cell, size, status.cost + most), timed + size
+            if not is_new:
+                status.makespan = makespan
+                for n in range(size):
+                    cell.trial[n] = cell.current[n]
+
+
 @lean_kernel
-def work_on(whole: Cell, task: int, steps: int, temperature: float, most: int, window: int, knobs: Any) -> int:
+def work_on(whole: Cell, task: int, steps: int, temperature: float, window: int) -> int:
     """Evaluates the current list, inserts the first removed part, or anneals. Returns how many lists it accepted.
 
-    A step removes up to `most` parts. Each may enter at `window` places of the list; without annealing, the last ones.
+    A part may enter at `window` places of the list; without annealing, these are the last ones.
     """
     cell = by_reference(whole)
     status, accepted = cell.status[0], 0
     for _ in range(steps):
         count, threshold = task, math.inf
         if task == ANNEAL:
-            count, threshold = _choose(cell, most), status.cost - temperature * math.log(1 - uniform(status))
-        accepted += _reinsert(cell, count, threshold, window, task == ANNEAL, knobs)
+            if status.exchanges:
+                _exchange(cell, temperature * status.exchange_heat)
+            count, threshold = _choose(cell), status.cost - temperature * math.log(uniform(status))
+        accepted += _reinsert(cell, count, threshold, window, task == ANNEAL)
     return accepted

@@ -22,8 +22,8 @@ from petrisched.scheduling.solvers.cells.timing import (
 )
 from petrisched.simulation import uniform
 
-_STEPS, _STEPS_FOR_EACH = 4000, 40
-"""An insertion takes the first, and the second for each move of the list, before it settles for what it has."""
+_FEW_MOVES = 100
+"""A list counts as this much longer in the budget of an insertion."""
 
 
 @inner_kernel
@@ -136,7 +136,7 @@ def _is_new(cell: Cell, n: int, frame: Any, edge: Any, robot: int, size: int) ->
         return bool(edge.lift == 0)
     last = cell.laid[n - 1]
     other = cell.edges[last.edge]
-    if other.frees >= 0 and (other.frees == edge.claims or other.frees == edge.passes):  # noqa: PLR1714
+    if other.frees >= 0 and other.frees in (edge.claims, edge.passes):
         return True
     return bool(edge.is_carried and other.is_carried and last.robot == robot)
 
@@ -220,7 +220,7 @@ def insert(cell: Cell, size: int, part: int, low: int, high: int, horizon: float
     root.excess = root.harm = root.extra = root.ready = root.cost = 0.0
     root.weight = 1.0
     bound, count, n, steps, first_robot = math.inf, 0, 0, 0, int(uniform(status) * robots)
-    budget = _STEPS + _STEPS_FOR_EACH * size
+    budget = status.effort * (_FEW_MOVES + size)
     while n >= 0:
         steps += 1
         frame = cell.frames[n]
@@ -270,7 +270,6 @@ def insert(cell: Cell, size: int, part: int, low: int, high: int, horizon: float
             take_back(cell, n)
             if frame.own != n:
                 _pass(cell, cell.trial[frame.done - 1], frame.done - 1, frame.done - 1)
-    status.steps = min(steps, 1 << 30)
     if not count:
         return -1
     own = count - 1

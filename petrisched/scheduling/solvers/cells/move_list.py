@@ -16,10 +16,12 @@ from petrisched.scheduling.solvers.cells.annealing import ANNEAL, EVALUATE, INSE
 from petrisched.scheduling.solvers.cells.outset import Outset
 from petrisched.scheduling.solvers.cells.ways import Carried, Ways
 
-_MOST_REMOVED = 4
 _WINDOW = 5000
 _MOST_MEMOS = 2**18
-KNOBS = np.array([1.0, 0.2, 0.3, 0.2, 0.05, 1.0])
+_EFFORT_AT_FIRST, _EFFORT = 40, 12
+_THRIFT = 0.15
+_SMALL = 60
+"""Operations."""
 
 
 def warm_up() -> None:
@@ -35,14 +37,18 @@ class MoveList:
         self.ways, self.names = ways, list(ways.outset.tasks)
         self.numbers = {part: k for k, part in enumerate(self.names)}
         self.cell = _arrays(ways, seed)
-        self.status = self.cell.status[0]
+        self.status, shop = self.cell.status[0], ways.shop
+        # Where parts block their machines, few exchanges leave a list that can run.
+        self.status["most_removed"] = 2 if ways.is_ample and ways.outset.size > _SMALL else 4
+        self.status["exchanges"] = ways.is_ample * ways.outset.size * (1 if shop.has_robot else 5)
+        self.status["exchange_heat"] = 0.3 if shop.has_robot else 1.2
 
     @property
     def best(self) -> float:
         return float(self.status["best"])
 
     def _work(self, task: int, steps: int = 1, temperature: float = 0, window: int | None = None) -> int:
-        return work_on(self.cell, task, steps, float(temperature), _MOST_REMOVED, window or _WINDOW, KNOBS)
+        return work_on(self.cell, task, steps, float(temperature), window or _WINDOW)
 
     def load(self, items: Any) -> bool:
         """Goes on from these items of a list. Returns whether they can run."""
@@ -62,8 +68,9 @@ class MoveList:
         """Inserts or moves the part, within the last `window` moves. `haste` is the weight of its own completion."""
         status, best = self.status, self.best
         self.cell.removed[0], status["best"], status["haste"] = self.numbers[part], math.inf, haste
-        status["thrift"], status["margin"], status["blink"] = KNOBS[2] / 2, status["unit"] / 20, 0
+        status["thrift"], status["margin"], status["blink"] = _THRIFT, status["unit"] / 20, 0
         status["crowding"] = status["is_sum"] * len(self.names) / (3 * status["size"] + 1) / 2
+        status["effort"] = _EFFORT_AT_FIRST
         is_done = self._work(INSERT, window=window)
         status["best"], status["haste"] = self.best if is_done else best, 0
         return bool(is_done)
@@ -75,12 +82,13 @@ class MoveList:
             self.status["best"] = math.inf
             self.load(items)
 
-    def append(self, part: str) -> bool:
+    def append(self, part: str, window: int | None = None) -> bool:
         """Inserts a part that the list lacks, if need be behind all others."""
-        return self.insert(part, 0.01) or self.insert(part, 1, window=1)
+        return self.insert(part, 0.01, window) or self.insert(part, 1, window=1)
 
     def anneal(self, steps: int, temperature: float) -> None:
         """The temperature is in typical processing times."""
+        self.status["effort"] = _EFFORT
         self._work(ANNEAL, steps, temperature * self.status["unit"])
 
     def moves(self) -> list[Carried]:
@@ -153,5 +161,8 @@ def _arrays(ways: Ways, seed: Sequence[int]) -> tables.Cell:
         changes=np.zeros(20 * size + 2000, tables.CHANGE),
         frames=np.zeros(size + 1, tables.FRAME),
         memo=np.zeros(min(1 << (size * longest // 4).bit_length(), _MOST_MEMOS), tables.MEMO),
+        kept=np.zeros(size, tables.LAID),
+        links=np.zeros(2 * size, tables.LINK),
+        path=np.zeros(size, np.int32),
         removed=np.zeros(16, np.int32),
     )

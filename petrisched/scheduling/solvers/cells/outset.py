@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 from petrisched.plants import IN, Route, Shop
@@ -42,6 +43,11 @@ class Outset:
     opens: Mapping[str, float] = field(default_factory=dict)
     least: float = 0
     weight: float = 0
+
+    @cached_property
+    def size(self) -> int:
+        """Operations, alternatives included."""
+        return sum(len(step) for task in self.tasks.values() for route in task.routes for step in route)
 
     @classmethod
     def of(cls, shop: Shop) -> Outset:

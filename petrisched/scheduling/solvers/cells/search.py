@@ -25,19 +25,22 @@ _MOST_PROVABLE = 60
 """Operations, alternatives included."""
 _HOT, _COLD = 0.3, 0.05
 """Temperatures, in typical processing times."""
+_NO_WAIT_HEAT = 2
+"""A part that can wait nowhere shifts as a whole, so each change costs more."""
+_NARROW = 100
+"""When time is short, a part enters among this many last moves."""
 _CHUNK_SECONDS = 0.02
 _SECONDS_TO_SPARE_COMPILING = 1.5, 3.0
 """The time limit is brought into this range."""
 
 
-def size_of(outset: Outset) -> int:
-    return sum(len(step) for task in outset.tasks.values() for route in task.routes for step in route)
-
-
 def cool(moves: MoveList, end: float, steps: int | None, stopped: Callable[[], bool], heat: float = 1) -> None:
     """Anneals from the best list, for these steps or else until the time `end`; a short list several times over."""
-    size = size_of(moves.ways.outset) + 1
+    size = moves.ways.outset.size + 1
     began, done, chunk, cycle = time.monotonic(), 0, 1, 10 * size**2
+    edges = moves.ways.edges[moves.ways.edges["dwell"] > 0]
+    is_rigid = not moves.ways.is_ample and (edges["limit"] <= edges["dwell"] + 2 * moves.ways.slack).all()
+    heat *= _NO_WAIT_HEAT if is_rigid else 1
     moves.load(moves.best_items())
     while not stopped():
         now = time.monotonic()
@@ -68,7 +71,7 @@ def sequencing_of(shop: Shop, moves: Iterable[Carried]) -> Sequencing:
 
 def without_compiling(shop: Shop, budget: Budget, bound: float) -> Found | None:
     """A small cell's optimum, if CP-SAT proves it sooner than the search could be compiled."""
-    if is_ready(work_on) or budget.iterations is not None or size_of(Outset.of(shop)) > _MOST_PROVABLE:
+    if is_ready(work_on) or budget.iterations is not None or Outset.of(shop).size > _MOST_PROVABLE:
         return None
     sat_solver()  # loading CP-SAT can take as long as the proof, so it comes before the clock starts
     least, most = _SECONDS_TO_SPARE_COMPILING
@@ -102,7 +105,7 @@ class CellSearch:
         self.shop, self.budget, self.bound, self.deadline = shop, budget, bound, time.monotonic() + budget.seconds
         self.ways = Ways(Outset.of(shop))
         self.lists = [MoveList(self.ways, (budget.seed, k)) for k in range(budget.workers)]
-        self.size, self.is_whole = size_of(self.ways.outset), False
+        self.size, self.is_whole = self.ways.outset.size, False
         self.proof: Sequencing | None = None
         self.is_timed, self.steps_left = budget.iterations is None, budget.iterations or 0
 
@@ -155,7 +158,9 @@ class CellSearch:
 
         for done, part in enumerate(sorted(tasks, key=priority)):
             report(f"Inserting: {done:,} of {len(tasks):,} parts")
-            if time.monotonic() > self.deadline or not self.lists[0].append(part):
+            left = (self.deadline - time.monotonic()) / self.budget.seconds
+            is_behind = self.is_timed and 1 - left > 0.1 + 0.4 * (done / len(tasks)) ** 2
+            if time.monotonic() > self.deadline or not self.lists[0].append(part, _NARROW if is_behind else None):
                 return
         self.is_whole = True
 

@@ -35,16 +35,27 @@ LAID = _record(
 """A timed move, with those that it waits for: the part's own, the one that makes room, the feeder's and the robot's."""
 FRAME = _record("node done own choice until", "excess harm extra weight ready cost")
 """A state of an insertion, after `done` moves of the list. `own` is the inserted part's last move."""
+LINK = _record("earlier later own")
+"""Two for each move: its neighbours on its machine, with the part's next move, and those on its robot."""
 MEMO = _record("key stamp", "ready cost")
 CHANGE = _record("move", "time")
 STATUS = _record(
-    "size best_size is_sum can_swap has_stays airborne changes has_jumped stamp steps",
-    "gap unit least weight makespan cost best excess harm haste thrift margin blink crowding",
+    "size best_size is_sum can_swap has_stays airborne changes has_jumped stamp effort most_removed exchanges",
+    "gap unit least weight makespan cost best excess harm haste thrift margin blink crowding exchange_heat",
     "stream",
 )
+"""gap: a length that only rounding could hide. unit: a typical time. least, weight: as in the `Outset`.
+airborne: how many moves are half made. excess, harm: the most by which a move is after its `latest` and its `guard`.
+An insertion takes `effort` steps for each move of the list before it settles for what it has. Beside the excess it
+counts `haste` times the part's completion and `thrift` times the time wasted; for a mean objective, the excess grows by
+`crowding` for each later move. It looks only for gains over `margin`, and overlooks a share `blink` of the places.
+A step of annealing tries `exchanges`, at `exchange_heat` times its temperature, and then removes some parts."""
 
 
 class Cell(NamedTuple):
+    """`current`, `best` and `trial` are lists of moves. `laid` has the times of a list, and `changes` undoes delays.
+    `freed` has each place's departures in order. `kept`, `links` and `path` describe the current list for exchanges."""
+
     nodes: Any
     edges: Any
     parts: Any
@@ -65,3 +76,6 @@ class Cell(NamedTuple):
     frames: Any
     memo: Any
     removed: Any
+    kept: Any
+    links: Any
+    path: Any

@@ -47,7 +47,7 @@ def _next_break(cell: Cell, edge: Any, time: float) -> int:
 
 
 @inner_kernel
-def _after_breaks(cell: Cell, edge: Any, time: float) -> float:
+def after_breaks(cell: Cell, edge: Any, time: float) -> float:
     for k in range(_next_break(cell, edge, time), edge.last_break):
         if time + edge.length + edge.work <= cell.breaks[k, 0]:
             break
@@ -124,7 +124,7 @@ def lay(cell: Cell, n: int, part: int, number: int, robot: int, floor: float) ->
     move.time = time
     move.time = _earliest(cell, move)
     if edge.first_break < edge.last_break:
-        move.time = _after_breaks(cell, edge, move.time)
+        move.time = after_breaks(cell, edge, move.time)
     return True
 
 
@@ -158,7 +158,7 @@ def _delay(cell: Cell, k: int, time: float, n: int) -> int:
         cell.changes[status.changes].move, cell.changes[status.changes].time = k, move.time
         status.changes += 1
         edge = cell.edges[move.edge]
-        move.time = _after_breaks(cell, edge, time) if edge.first_break < edge.last_break else time
+        move.time = after_breaks(cell, edge, time) if edge.first_break < edge.last_break else time
         status.excess = max(status.excess, move.time - move.latest)
         status.harm = max(status.harm, move.time - move.guard)
         time = move.time - move.most
@@ -232,13 +232,15 @@ def _hasten(cell: Cell, k: int, move: Any, lag: float) -> None:
 @inner_kernel
 def find_latest(cell: Cell, size: int, horizon: float) -> None:
     """How late each timed move may start at no cost, if all must be out by the horizon. With stays, an estimate."""
-    status = cell.status[0]
+    status, has_arcs_back = cell.status[0], False
     for n in range(size):
         move = cell.laid[n]
+        has_arcs_back = has_arcs_back or move.most < math.inf
         part, move.latest, move.guard = cell.parts[move.part], math.inf, max(stay_ends(cell, n), move.time)
         if part.last == n:
             move.latest = max(min(horizon, min(part.date, part.due)) - cell.edges[move.edge].length, move.time)
-    for sweep in range(_MOST_SWEEPS):
+    sweeps = _MOST_SWEEPS if has_arcs_back else 1
+    for sweep in range(sweeps):
         for n in range(size - 1, -1, -1):
             move = cell.laid[n]
             edge = cell.edges[move.edge]
@@ -251,7 +253,7 @@ def find_latest(cell: Cell, size: int, horizon: float) -> None:
             _hasten(cell, int(move.carrier), move, move.robot_lag)
             _hasten(cell, int(move.turn), move, move.turn_lag)
         is_settled = True
-        for n in range(size if sweep + 1 < _MOST_SWEEPS else 0):
+        for n in range(size if sweep + 1 < sweeps else 0):
             move = cell.laid[n]
             if move.most < math.inf:
                 before = cell.laid[move.before]

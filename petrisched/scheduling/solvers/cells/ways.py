@@ -36,7 +36,7 @@ class _Spot(NamedTuple):
 
 
 class Ways:
-    """Parts with the same task share their nodes. `listed` has these `moves`, which may take any way that is allowed."""
+    """Parts with the same task share their nodes. `listed` has the given `moves`, by any way that is allowed."""
 
     def __init__(self, outset: Outset, moves: Iterable[Carried] = ()) -> None:
         self.outset, self.shop, self.buffer = outset, outset.shop, storage_of(outset.shop)
