@@ -95,7 +95,7 @@ def _vary(cell: Cell, size: int) -> None:
 def _reinsert(cell: Cell, count: int, threshold: float, window: int, is_random: bool) -> bool:
     status, size = cell.status[0], _without(cell, count)
     for k in range(count):
-        part, cost = int(cell.removed[k]), evaluate(cell, size)
+        part, cost = cell.removed[k], evaluate(cell, size)
         if cost >= threshold:
             return False
         horizon, lateness, low = status.makespan, 0.0, max(size - window, 0)

@@ -50,13 +50,13 @@ def find_path(cell: Cell, size: int) -> int:
         if end > last or (end == last and cell.links[2 * k].own < 0 and uniform(status) < 0.5):
             n, last = k, end
     while n >= 0:
-        move, link, time, earlier = cell.kept[n], -1, -math.inf, int(cell.kept[n].before)
+        move, link, time, earlier = cell.kept[n], -1, -math.inf, cell.kept[n].before
         if earlier >= 0:
             time = cell.kept[earlier].time + move.own_lag + (uniform(status) - 0.5) * status.gap
         if move.room >= 0 and cell.kept[move.room].time + move.room_lag > time:
-            link, earlier, time = 2 * n + _MACHINE, int(move.room), cell.kept[move.room].time + move.room_lag
+            link, earlier, time = 2 * n + _MACHINE, move.room, cell.kept[move.room].time + move.room_lag
         if move.carrier >= 0 and cell.kept[move.carrier].time + move.robot_lag > time:
-            link, earlier = 2 * n + _ROBOT, int(move.carrier)
+            link, earlier = 2 * n + _ROBOT, move.carrier
         if link >= 0 and cell.links[link].earlier >= 0:
             cell.path[count] = link
             count += 1
@@ -80,7 +80,7 @@ def _lag(cell: Cell, earlier: int, later: int, side: int) -> float:
 @inner_kernel
 def _excess(cell: Cell, first: int, middle: int, last: int, side: int) -> float:
     """By how much the longest path through two runs grows, if the one from `middle` to `last` goes first."""
-    n, earlier, excess = middle, int(cell.links[2 * first + side].earlier), -math.inf
+    n, earlier, excess = middle, cell.links[2 * first + side].earlier, -math.inf
     time = cell.kept[earlier].time if earlier >= 0 else 0.0
     while True:
         move = cell.kept[n]
@@ -98,10 +98,10 @@ def _excess(cell: Cell, first: int, middle: int, last: int, side: int) -> float:
                 late = ready - (cell.kept[own].latest if following >= 0 else cell.status[0].makespan)
                 own = following
         excess, earlier = max(excess, late), n
-        n = first if n == last else int(cell.links[2 * n + side].later)
+        n = first if n == last else cell.links[2 * n + side].later
         if n == middle:
             break
-    later = int(cell.links[2 * last + side].later)
+    later = cell.links[2 * last + side].later
     return max(excess, time + _lag(cell, earlier, later, side) - cell.kept[later].latest) if later >= 0 else excess
 
 
@@ -110,7 +110,7 @@ def _pull_ahead(cell: Cell, first: int, middle: int, last: int, side: int) -> bo
     """Puts the second run before the first in the trial list, with all that it waits for, if the first is not that."""
     claims, end = cell.edges[cell.kept[last].edge].claims, last
     while side == _MACHINE and cell.edges[cell.kept[end].edge].frees != claims:
-        end = int(cell.links[2 * end].own)
+        end = cell.links[2 * end].own
     for n in range(first, end + 1):
         cell.kept[n].mark = 1 if n == end else 0
     keeps_robots, count = side == _ROBOT or uniform(cell.status[0]) < 0.5, 0
@@ -149,17 +149,17 @@ def _change_robots(cell: Cell, n: int, size: int) -> None:
 def propose(cell: Cell, size: int, link: int, most: float) -> bool:
     """Changes the trial list, which is the current one, about this link, unless that is likely to cost over `most`."""
     status, middle, side = cell.status[0], link // 2, link % 2
-    first, last = int(cell.links[link].earlier), middle
+    first, last = cell.links[link].earlier, middle
     if side == _ROBOT and len(cell.robots) > 1 and uniform(status) < 0.1:
         _change_robots(cell, middle if uniform(status) < 0.5 else first, size)
         return True
     share = uniform(status)
     for _ in range(int(uniform(status) ** 2 * _MOST_IN_RUN)):
         if uniform(status) < 3 * share - 1:
-            earlier = int(cell.links[2 * first + side].earlier)
+            earlier = cell.links[2 * first + side].earlier
             first = earlier if earlier >= 0 else first
         elif cell.links[2 * last + side].later >= 0:
-            last = int(cell.links[2 * last + side].later)
+            last = cell.links[2 * last + side].later
     excess = _excess(cell, first, middle, last, side)
     if excess > most or (abs(excess) < 100 * status.gap and uniform(status) > _PLATEAU):
         return False

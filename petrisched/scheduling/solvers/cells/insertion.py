@@ -144,7 +144,7 @@ def _is_new(cell: Cell, n: int, frame: Any, edge: Any, robot: int, size: int) ->
 @inner_kernel
 def _is_dominated(cell: Cell, frame: Any, size: int) -> bool:
     """Whether the part has waited at this point of the list before, as early and as cheaply."""
-    status, key = cell.status[0], (frame.node * (size + 1) + frame.done) & 0x7FFFFFFF
+    status, key = cell.status[0], frame.node * (size + 1) + frame.done
     memo, cost = (
         cell.memo[key & (len(cell.memo) - 1)],
         frame.weight * frame.excess + OVERSTAY * frame.harm + frame.extra,
@@ -191,14 +191,14 @@ def _list_step(cell: Cell, n: int) -> bool:
     """Lays down the list's next move and fills the next frame, if that can be."""
     status, frame, after = cell.status[0], cell.frames[n], cell.frames[n + 1]
     item, move = cell.trial[frame.done], cell.laid[n]
-    if not lay(cell, n, int(item.part), int(item.edge), int(item.robot), item.time):
+    if not lay(cell, n, item.part, item.edge, item.robot, item.time):
         return False
     move.latest, move.guard, status.excess, status.harm = item.latest, item.guard, frame.excess, frame.harm
     if move.most < math.inf and not settle(cell, n):
         take_back(cell, n)
         return False
     _press(cell, item, move.time)
-    _pass(cell, item, int(item.next_claim), int(item.next_use))
+    _pass(cell, item, item.next_claim, item.next_use)
     cell.frames[n + 1] = frame
     after.done += 1
     return True
@@ -214,7 +214,7 @@ def insert(cell: Cell, size: int, part: int, low: int, high: int, horizon: float
     owner.is_in = 1
     _link(cell, size)
     clear(cell)
-    status.stamp = (status.stamp + 1) & 0x3FFFFFFF
+    status.stamp += 1
     root = cell.frames[0]
     root.node, root.done, root.own, root.choice, root.until = owner.start, 0, -1, 0, 0
     root.excess = root.harm = root.extra = root.ready = root.cost = 0.0

@@ -8,7 +8,7 @@ import numpy as np
 
 
 def _record(whole: str, real: str = "", words: str = "") -> np.dtype[Any]:
-    kinds = {"u8": words, "f8": real, "i4": whole}
+    kinds = {"u8": words, "f8": real, "i8": whole}
     return np.dtype([(name, kind) for kind, names in kinds.items() for name in names.split()], align=True)
 
 

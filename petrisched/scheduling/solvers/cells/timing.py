@@ -164,7 +164,7 @@ def _delay(cell: Cell, k: int, time: float, n: int) -> int:
         time = move.time - move.most
         if k == n or move.before < 0 or time <= cell.laid[move.before].time:
             break
-        k = first = int(move.before)
+        k = first = move.before
     return first
 
 
@@ -174,7 +174,7 @@ def settle(cell: Cell, n: int) -> bool:
     status, move = cell.status[0], cell.laid[n]
     while move.before >= 0 and move.time - move.most > cell.laid[move.before].time:
         was, status.has_jumped = move.time, 0
-        first = min(_delay(cell, int(move.before), move.time - move.most, n), int(move.before))
+        first = min(_delay(cell, move.before, move.time - move.most, n), move.before)
         while first < n:
             low, first = first, n
             for k in range(low + 1, n + 1):
@@ -194,7 +194,7 @@ def evaluate(cell: Cell, size: int) -> float:
     clear(cell)
     for n in range(size):
         item, status.changes = cell.trial[n], 0
-        if not lay(cell, n, int(item.part), int(item.edge), int(item.robot), 0.0):
+        if not lay(cell, n, item.part, item.edge, item.robot, 0.0):
             return math.inf
         if cell.laid[n].most < math.inf and not settle(cell, n):
             return math.inf
@@ -248,10 +248,10 @@ def find_latest(cell: Cell, size: int, horizon: float) -> None:
                 k = _next_break(cell, edge, move.latest)
                 if k < edge.last_break and move.latest + edge.length + edge.work > cell.breaks[k, 0]:
                     move.latest = max(cell.breaks[k, 0] - edge.length - edge.work, move.time)
-            _hasten(cell, int(move.before), move, move.own_lag)
-            _hasten(cell, int(move.room), move, move.room_lag)
-            _hasten(cell, int(move.carrier), move, move.robot_lag)
-            _hasten(cell, int(move.turn), move, move.turn_lag)
+            _hasten(cell, move.before, move, move.own_lag)
+            _hasten(cell, move.room, move, move.room_lag)
+            _hasten(cell, move.carrier, move, move.robot_lag)
+            _hasten(cell, move.turn, move, move.turn_lag)
         is_settled = True
         for n in range(size if sweep + 1 < sweeps else 0):
             move = cell.laid[n]
