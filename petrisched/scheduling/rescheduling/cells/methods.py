@@ -159,7 +159,9 @@ class Search(_InCell, methods.Search):
 def for_cell(method: type[methods.RepairMethod], shop: Shop) -> type[methods.RepairMethod]:
     own = {kind.name: kind for kind in (Search, Maor, RightShift)}
     if method.name not in own:
-        raise ModelError(f"the method {method.name} cannot take {listing(shop.features)}; {listing(own)} can")
+        raise ModelError(
+            f"the method {method.name} cannot take {listing(shop.features)}; search, maor and right-shift can"
+        )
     return own[method.name]
 
 

@@ -33,7 +33,7 @@ def line_up(cell: Cell, size: int, lateness: float) -> None:
     for n in range(size):
         item, move = source[n], cell.laid[n]
         item.time, item.latest, item.guard = move.time, move.latest, move.guard
-        item.key = (1 - lateness) * move.time + lateness * move.latest
+        item.key = (1 - lateness) * move.time + lateness * move.latest if lateness else move.time
     width = 1
     while width < size:
         # Two passes of a merge sort, to end in the list where it began.

@@ -22,6 +22,8 @@ _EFFORT_AT_FIRST, _EFFORT = 40, 12
 _THRIFT = 0.15
 _SMALL = 60
 """Operations."""
+_EXCHANGES = {"small": (8, 0.8), "robots": (2, 0.3), "machines": (5, 1.2)}
+"""How many a step tries for each operation, and at what multiple of its temperature."""
 
 
 def warm_up() -> None:
@@ -37,11 +39,11 @@ class MoveList:
         self.ways, self.names = ways, list(ways.outset.tasks)
         self.numbers = {part: k for k, part in enumerate(self.names)}
         self.cell = _arrays(ways, seed)
-        self.status, shop = self.cell.status[0], ways.shop
+        self.status, size = self.cell.status[0], ways.outset.size
+        trials, heat = _EXCHANGES["small" if size <= _SMALL else "robots" if ways.shop.has_robot else "machines"]
+        self.status["most_removed"] = 2 if ways.is_ample and size > _SMALL else 4
         # Where parts block their machines, few exchanges leave a list that can run.
-        self.status["most_removed"] = 2 if ways.is_ample and ways.outset.size > _SMALL else 4
-        self.status["exchanges"] = ways.is_ample * ways.outset.size * (1 if shop.has_robot else 5)
-        self.status["exchange_heat"] = 0.3 if shop.has_robot else 1.2
+        self.status["exchanges"], self.status["exchange_heat"] = ways.is_ample * trials * size, heat
 
     @property
     def best(self) -> float:
