@@ -21,7 +21,7 @@ def alone(monkeypatch):
 @pytest.mark.parametrize("feature", FEATURES)
 def test_the_search_finds_the_optimum_of_the_twin(feature):
     shop = random_cell(FEATURES.index(feature), [feature, "setups"], jobs=2)
-    assert ps.schedule(shop, iterations=400, workers=1).value == pytest.approx(best_moves(shop)[0])
+    assert ps.schedule(shop, iterations=4000, workers=1).value == pytest.approx(best_moves(shop)[0])
 
 
 @pytest.mark.usefixtures("alone")

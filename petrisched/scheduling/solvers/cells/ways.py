@@ -207,7 +207,7 @@ class Ways:
 
     def _follow(self, moves: list[Carried]) -> Iterator[tuple[str, int, int]]:
         """Each with its edge. A move that makes room only later in a swap is split."""
-        tasks, visits = self.outset.tasks, defaultdict(list)
+        tasks, visits = self.outset.tasks, defaultdict[str, list[Visit]](list)
         for part, visit, _ in moves:
             visits[part] += [visit] * self.shop.is_machine(visit.location)
         routes = {part: _route_of(tasks[part], own) for part, own in visits.items()}
