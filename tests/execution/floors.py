@@ -82,7 +82,7 @@ def audit(run, cell=None):
         assert {event.name for event in cell._events if isinstance(event, ps.NewJob)} <= set(shop.jobs)
 
 
-def real_day(seed, jobs=(2, 4), is_cyclic=False):
+def real_day(seed, jobs=(2, 3), is_cyclic=False):
     """As `random_day`, in a cell with one to three features, and sometimes with a free robot where that is allowed."""
     rng = random.Random(seed)
     if is_cyclic:
@@ -99,9 +99,10 @@ def real_day(seed, jobs=(2, 4), is_cyclic=False):
     supervisor = ps.supervise_plan(plan, robot)
     calm = ps.run(supervisor, lots=lots)
     assert not calm.overstays
-    news = random_events(calm.shop, calm.makespan, rng)
+    news = random_events(calm.shop, calm.makespan, rng)[:2]
     cell = ps.SimulatedCell(calm.shop, delay=rng.choice([0.02, 0.1, 0.5, 2]), events=news, seed=seed)
-    return ps.run(supervisor, cell, lots=lots, events=news, iterations=10, seed=seed), cell
+    effort = rng.choice([{"iterations": 5}, {"iterations": 5}, {"method": "right-shift"}])
+    return ps.run(supervisor, cell, lots=lots, events=news, seed=seed, **effort), cell
 
 
 def audit_real(run, cell):

@@ -68,7 +68,7 @@ def test_the_supervisor_is_live_and_an_undisturbed_run_keeps_every_rule(feature)
 
 @pytest.mark.parametrize("seed", range(12))
 def test_random_days_with_delays_and_disruptions(seed):
-    audit_real(*real_day(seed, jobs=(2, 3)))
+    audit_real(*real_day(seed))
 
 
 def test_the_cycle_time_counts_the_longest_stays():
