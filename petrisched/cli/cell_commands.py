@@ -297,6 +297,7 @@ def serve_cell(
     Example:  petrisched serve-cell example:robot-cell --port 0 --time-unit 0.1 --seconds 0.2
     """
     from petrisched.execution import shop_with_new_jobs
+    from petrisched.scheduling import move_data
 
     def tell(line: str) -> None:
         say(line, error=as_json)
@@ -316,7 +317,7 @@ def serve_cell(
         end = time.monotonic() + limit
         while (left := end - time.monotonic()) > 0:
             time.sleep(min(left, 1))
-    moves = [{"job": job, "from": origin, "to": target, "start": start} for job, origin, target, start, _ in cell.moves]
+    moves = [{key: value for key, value in move_data(move).items() if key != "end"} for move in cell.moves]
     document = {"port": server.port, "moves": moves, "objection": server.objection}
     say(answer(as_json, lambda: document, lambda: f"Made {counted(len(moves), 'move')}."))
 

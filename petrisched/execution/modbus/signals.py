@@ -140,7 +140,7 @@ class SignalMap:
                 raise ModelError(
                     f"robots.{key}: expected a robot's number from 2, or none; the first is in [coils] and [inputs]"
                 )
-            if not isinstance(table, Mapping) or table.keys() != set(Handshake._fields):
+            if not isinstance(table, Mapping) or table.keys() != {"command", "accepted", "home"}:
                 raise ModelError(f"robots.{key}: expected the keys command, accepted and home, not {table!r}")
         used: dict[int, str] = {}
         for robot, handshake in self._handshakes.items():

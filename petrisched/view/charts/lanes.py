@@ -40,7 +40,7 @@ def lanes_and_bars(plan: Plan) -> tuple[list[str], list[Bar]]:
     bars = [
         Bar("processing", op.machine, op.job, *span)
         for op in plan.operations
-        for span in _apart_from(down.get(op.machine, ()), op.start, op.end)
+        for span in _apart_from(sorted([*down.get(op.machine, ()), *shop.breaks.get(op.machine, ())]), op.start, op.end)
     ]
     bars += [Bar("blocked", op.machine, op.job, op.end, op.leaves) for op in plan.operations if op.leaves > op.end]
     bars += [Bar("set-up", m.destination, m.job, m.end - time, m.end) for m, time in changeovers(shop, plan.moves)]
