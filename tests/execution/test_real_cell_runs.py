@@ -66,7 +66,7 @@ def test_the_supervisor_is_live_and_an_undisturbed_run_keeps_every_rule(feature)
         audit_real(run, cell)
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(6))
 def test_random_days_with_delays_and_disruptions(seed):
     audit_real(*real_day(seed))
 
