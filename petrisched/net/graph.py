@@ -19,6 +19,7 @@ def to_networkx(net: Net) -> nx.MultiDiGraph:
         attributes |= {key: getattr(p, key) for key in ("product", "parts", "cost", "resource")} | {
             "delay": p.delay or None
         }
+        attributes["delay"] = attributes["delay"] or None
         graph.add_node(p.name, kind="place", bipartite=0, **{k: v for k, v in attributes.items() if v is not None})
     for t in net.transitions:
         if t.timed:

@@ -101,6 +101,8 @@ def schedule(
         return schedule_net(net, goal, method, time_limit=time_limit, iterations=iterations, workers=workers, seed=seed)
     if goal is not None or method == NET_SEARCH:
         raise ModelError(f"{method if goal is None else 'a goal'} is for a net, and not for a shop or a cycle")
+    if isinstance(shop, System | Line):
+        raise ModelError("a cyclic schedule is for a shop or a timed marked graph; `solve` takes systems and lines")
     if cyclic:
         from petrisched.scheduling.cyclic.solving import schedule_cycle
 

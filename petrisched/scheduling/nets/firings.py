@@ -42,7 +42,7 @@ class Firing(NamedTuple):
 def checked_firings(net: Net, firings: Iterable[Any]) -> tuple[Firing, ...]:
     found = []
     for number, firing in numbered(firings, "the firings"):
-        if isinstance(firing, Mapping) and firing.keys() >= set(Firing._fields):
+        if isinstance(firing, Mapping) and firing.keys() >= {"transition", "time"}:
             firing = firing["transition"], firing["time"]
         if not isinstance(firing, tuple | list) or len(firing) != 2:
             raise ModelError(f"firing {number}: expected a transition and a time, not {firing!r}")

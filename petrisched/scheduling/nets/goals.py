@@ -43,7 +43,7 @@ def natural_goal(net: Net) -> dict[str, int]:
     if not sinks.any() or (total := equation.greatest(1.0 * sinks)) == math.inf:
         reason = "its sink places can fill without end" if sinks.any() else "it has no sink place for finished parts"
         raise _no_goal(net, reason)
-    most = {names[p]: equation.greatest(np.eye(1, count, p)[0]) for p in np.flatnonzero(sinks)}
+    most = {names[p]: equation.greatest(np.eye(1, count, int(p))[0]) for p in np.flatnonzero(sinks)}
     if sum(most.values()) <= total + 1e-6:
         return {name: math.floor(tokens + 1e-6) for name, tokens in most.items()}
     goal = {names[p]: 0 for p in np.flatnonzero(taken & ~(fed & (equation.initial > 0)))}

@@ -59,16 +59,7 @@ def search_net(net: Net, counts: dict[str, int], budget: Budget, notes: tuple[st
     notes += budget.notes(searches.deadline)
     bound, seconds = model.time_of(min(searches.bound, searches.ticks)), time.monotonic() - began
     try:
-        return FiringSchedule(
-            net,
-            searches.best,
-            counts,
-            bound,
-            NET_SEARCH,
-            seconds,
-            notes,
-            interrupted=interrupted,  # type: ignore[arg-type]
-        )
+        return FiringSchedule(net, searches.best, counts, bound, NET_SEARCH, seconds, notes, interrupted=interrupted)
     except ModelError as error:
         raise SolverError(f"{error}; please report this with the net") from None
 

@@ -167,7 +167,7 @@ class Bounds:
 
     def _firings_row(self) -> Row:
         """Tokens that can be had without end count for nothing, or the search would take heaping them for progress."""
-        surplus = self.model.equation.surplus() * (np.sum(self.model.firings) + 1)
+        surplus = self.model.equation.surplus() * (self.model.fewest + 1)
         found = self._dual(sparse.csr_array(np.ones((1, self.model.transitions))), np.array([0]), surplus)
         row = self._row(np.zeros(len(self.model.slots)), found[1] if found else np.zeros(self.model.places))
         return row._replace(pace=0, tail=-float(NEVER))

@@ -5,6 +5,9 @@ time `now`, and a timer for each token or server that is not ready yet. They are
 sorted by slot and time. The time left to a suspended server is a timer of the slot's number plus the number of slots.
 """
 
+# Numbers are cast to np.int64 so that each kernel is compiled for one type.
+# mypy: disable-error-code="arg-type"
+
 from __future__ import annotations
 
 from typing import Any, NamedTuple

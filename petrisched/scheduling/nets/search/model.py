@@ -41,6 +41,7 @@ class Model:
         self.takes: Flags = ((arrays.taken > 0) | arrays.variable) & self._counts()
         self.equation = StateEquation(net, goal, self.usable)
         self.firings = self.equation.fewest_firings()
+        self.fewest = 0.0 if self.firings is None else float(self.firings.sum())
         self._set_arcs()
         self._set_moves()
         self._set_slots()

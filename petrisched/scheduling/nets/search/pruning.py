@@ -1,5 +1,8 @@
 """Kernels that judge the state in hand: its lower bound, whether another dominates it, and whether it is stuck."""
 
+# Numbers are cast to np.int64 so that each kernel is compiled for one type.
+# mypy: disable-error-code="arg-type"
+
 from __future__ import annotations
 
 import math

@@ -15,6 +15,7 @@ from petrisched._support.progress import report
 from petrisched._support.text import clock
 from petrisched.errors import SolverError
 from petrisched.net import formula_fault, laws_of, with_more_formulas
+from petrisched.scheduling.nets.firings import Firing
 from petrisched.scheduling.nets.replay import first_fault
 from petrisched.scheduling.nets.search.bounds import Bounds
 from petrisched.scheduling.nets.search.firing import EXACT, NEVER, NODE, RELAXED, STATUS, URGENT, Tables
@@ -85,7 +86,7 @@ class Search:
         status["mode"], status["cutoff"], status["fault"] = mode, NEVER, NO_FAULT
         status["nodes"] = status["markings"] = status["width"] = 1
         status["by_bound"], status["by_time"] = guide.bound, guide.time
-        status["depth"] = min(2 * np.sum(model.firings) + 16, nodes)
+        status["depth"] = min(2 * model.fewest + 16, nodes)
 
     def advance(self, steps: int) -> None:
         self.outcome = sweep(self.tables, steps)
@@ -133,7 +134,7 @@ class Searches:
 
     def __init__(self, model: Model, budget: Budget, began: float) -> None:
         self.model, self.budget, self.deadline = model, budget, began + budget.seconds
-        self.best: list[tuple[str, float]] | None = None
+        self.best: tuple[Firing, ...] | None = None
         self.ticks, self.bound, self.steps, self.started, self.restarts = NEVER, 0, 0, 0, 0
         self.running: list[Search] = []
         self.is_timed = budget.iterations is None
@@ -209,7 +210,7 @@ class Searches:
             self.bound = max(self.bound, search.bound(quickly=True))
             if (sequence := search.news()) is None or (ticks := sequence[-1][1] if sequence else 0) >= self.ticks:
                 continue
-            firings = [(model.net.transition_names[number], model.time_of(tick)) for number, tick in sequence]
+            firings = tuple(Firing(model.net.transition_names[t], model.time_of(tick)) for t, tick in sequence)
             if model.is_monotone or not (fault := first_fault(model.net, firings, model.goal)):
                 self.best, self.ticks = firings, ticks
                 report(f"Scheduling: makespan {clock(model.time_of(ticks))}")

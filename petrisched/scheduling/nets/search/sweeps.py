@@ -7,6 +7,9 @@ cannot beat the cutoff, so a search that runs out of nodes is a proof.
 Node 0 is the initial marking before its clocks start. In a heap or a bucket, 0 stands for no node.
 """
 
+# Numbers are cast to np.int64 so that each kernel is compiled for one type.
+# mypy: disable-error-code="arg-type, assignment"
+
 from __future__ import annotations
 
 from typing import Any
