@@ -115,7 +115,8 @@ def _bottleneck(plan: Plan) -> Html:
     )
     said = f". It {does} for {busy[top] / span:.0%} of {whole}"
     if not is_robot:
-        held = f"is blocked for {time_text(blocked[top])} ({blocked[top] / span:.0%}) by finished parts that cannot move on"
+        held = f"is blocked for {time_text(blocked[top])} ({blocked[top] / span:.0%})"
+        held += " by finished parts that cannot move on"
         said += f", and {held if blocked[top] else 'is never blocked'}"
     if blocked[worst] > blocked[top]:
         said += f". {worst} is blocked longest, for {time_text(blocked[worst])} ({blocked[worst] / span:.0%})"
