@@ -16,9 +16,7 @@ def to_networkx(net: Net) -> nx.MultiDiGraph:
     graph = nx.MultiDiGraph(name=net.name)
     for p in net.places:
         attributes = {"tokens": p.tokens, "role": p.role and str(p.role), "capacity": p.capacity, "stage": p.stage}
-        attributes |= {key: getattr(p, key) for key in ("product", "parts", "cost", "resource")} | {
-            "delay": p.delay or None
-        }
+        attributes |= {key: getattr(p, key) for key in ("product", "parts", "cost", "resource", "delay")}
         attributes["delay"] = attributes["delay"] or None
         graph.add_node(p.name, kind="place", bipartite=0, **{k: v for k, v in attributes.items() if v is not None})
     for t in net.transitions:
