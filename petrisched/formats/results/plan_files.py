@@ -91,7 +91,17 @@ def _plan_from_data(data: Mapping[str, Any]) -> Any:
     given = shop_from_data(data["shop"]), read_moves(data["moves"]), bound, method, seconds, notes
     if data.get("cyclic"):
         order, period = tuple(whole(k, "order") for k in data.get("order", ())), data["cycle_time"]
-        return CyclicPlan(*given[:2], period, *given[2:], interrupted=bool(data.get("interrupted")), order=order)
+        return CyclicPlan(
+            given[0],
+            given[1],
+            period,
+            bound,
+            method,
+            seconds,
+            notes,
+            interrupted=bool(data.get("interrupted")),
+            order=order,
+        )
     if "events" not in data:
         return Plan(*given, interrupted=bool(data.get("interrupted")))
     return Repair(
@@ -199,7 +209,7 @@ def _verify_sheet(data: bytes, file: Path, shop: Shop | None, changes: Mapping[s
     if periods := {row["cycle_time"] for row in listed if "cycle_time" in row}:
         if len(periods) > 1:
             raise ModelError("the column cycle_time has several values, and a cycle has one")
-        places = [row["order"] for row in listed if "order" in row]
+        places: list[Any] = [row["order"] for row in listed if "order" in row]
         order = sorted(range(len(places)), key=places.__getitem__) if len(places) == len(listed) else ()
         return verify_cycle(shop, listed, periods.pop(), order)  # type: ignore[arg-type]
     form: dict[str, Any] = {"moves" if any("to" in row for row in listed) else "operations": listed}

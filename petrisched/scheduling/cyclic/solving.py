@@ -34,7 +34,7 @@ MAX_PAIRS = 12_000
 _FIRST_STEPS = 12
 _MANY_PARTS, _MANY_VISITS, _SHARE_OF_A_LOT = 4, 25, 0.3
 _EFFORT_OF_A_STEP = 0.01
-_SPAN_EFFORT = 0.15
+_SPAN_EFFORT, _SPAN_PAIRS = 0.15, 1500
 _NO_DATES = "A cycle has no dates, so the releases and due dates play no part."
 
 
@@ -123,7 +123,7 @@ class _Solver:
             self._prove(is_beside)
         if searches and not budget.iterations:
             self._search(math.inf)
-        if self.is_proved and not self.interrupted and self.pairs <= MAX_PAIRS:
+        if self.is_proved and not self.interrupted and self.pairs <= _SPAN_PAIRS:
             self._shorten_span()
 
     def _repeat_a_short_lot(self) -> None:
@@ -138,7 +138,7 @@ class _Solver:
         )
         # Longest stays may leave it without any schedule, and the other solvers then say why.
         with suppress(ModelError, SolverError):
-            plan = method.solve(self.lot)
+            plan = method._checked_plan(self.lot)
             self.search.repeat(sequencing_of(plan))
             self.interrupted = plan.interrupted
             # A wait for the compiler does not count.
