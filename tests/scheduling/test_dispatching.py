@@ -13,6 +13,7 @@ from petrisched.scheduling.solvers.dispatching.rolling import roll
 from petrisched.scheduling.solvers.dispatching.rules import blended_rules, classical_rules
 from petrisched.scheduling.solvers.dispatching.tables import Tables
 from petrisched.scheduling.solvers.effort import Effort
+from petrisched.scheduling.solvers.search import portfolio
 from petrisched.scheduling.solvers.search.options import Options
 from petrisched.scheduling.solvers.search.partial_schedule import PartialSchedule
 
@@ -69,6 +70,16 @@ def test_the_search_repeats_and_beats_the_rules(settings):
     first, second = (ps.schedule(shop, iterations=400, seed=1) for _ in range(2))
     assert first.moves == second.moves
     assert first.lower_bound <= first.value < ps.schedule(shop, "dispatch").value
+
+
+@pytest.mark.parametrize("swap", [False, True])
+def test_insertion_takes_over_from_a_beam_that_beats_the_rules(swap, monkeypatch):
+    shop = job_shop(14, 6, buffer="central:1", swap=swap)
+    monkeypatch.setattr(portfolio, "classical_rules", lambda shop: {})
+    monkeypatch.setattr(portfolio, "blended_rules", lambda shop: [{"cap": 1}])
+    search = portfolio.Portfolio(shop, Budget(math.inf, 200, 2, 0), 0)
+    plan = ps.Plan._of(search.run().sequencing)
+    assert plan.makespan <= min(cost for cost, _ in search.beamed) < min(own.best for own in search.dispatchers)
 
 
 def test_a_buffer_that_seldom_fills_is_as_good_as_an_unlimited_one():

@@ -119,11 +119,12 @@ class Portfolio:
         if dispatched < _HOPELESS * self.cost:
             # The larger the shop, the less far insertion gets, and the more a good rule is worth.
             share = float(np.interp(size, [100, 400, 1500], [0.03, 0.1, 0.18]))
-            rule, before = self._good_rule(rule, share), self.cost
+            rule = self._good_rule(rule, share / 2 if _is_tight(self.shop) else share)
+            if _is_tight(self.shop) and effort.lasts_until(1):
+                self._beams()
+            before = self.cost
             roll(rule, _HORIZON, dispatchers, effort, effort.share_of_rest(share))
             by_rolling = before - self.cost
-        if _is_tight(self.shop) and effort.lasts_until(1):
-            self._beams()
         before = self.cost
         if not self.schedules:
             self._prepare_insertion()
@@ -148,7 +149,7 @@ class Portfolio:
         return rule
 
     def _beams(self) -> None:
-        """A narrow beam without the buffer, and a wide one if that comes near the best."""
+        """A narrow beam without the buffer, and a wide one if that beats the tuned rule."""
         effort, shop = self.effort, self.shop.replace(buffer="none")
         weights = beam.WITH_SWAPS if shop.allows_swaps else beam.WITHOUT_SWAPS
         routes = {part: shop.job_of(part).routes[0] for part in shop.parts}
@@ -173,14 +174,15 @@ class Portfolio:
                 stopped=partial(effort.is_past, 1),
             )
 
-        for share in (0.03, 0.75):
+        for share in (0.04, float(np.interp(self.tables.size, [100, 400], [0.2, 0.85]))):
             before, end = self.cost, effort.share_of_rest(share)
             width = 30 * effort.steps_until(end) / len(found) / self.tables.size
             effort.spend([partial(search, k, width, end) for k in range(len(found))], effort.steps_until(end))
             for events in filter(None, found):
-                makespan = Sequencing.in_order(shop, paths, events).value
-                self.beamed.append((round(makespan / self.tables.ticks.length), partial(execution, events)))
-            if min((cost for cost, _ in self.beamed), default=math.inf) > 1.06 * before:
+                blocking = Sequencing.in_order(shop, paths, events)  # the beam lists only the moves onto machines
+                cost = round(blocking.value / self.tables.ticks.length)
+                self.beamed.append((cost, partial(execution, list(blocking.starts))))
+            if min((cost for cost, _ in self.beamed), default=math.inf) > before:
                 return
 
     def _prepare_insertion(self) -> None:
