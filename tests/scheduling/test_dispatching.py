@@ -77,6 +77,7 @@ def test_insertion_takes_over_from_a_beam_that_beats_the_rules(swap, monkeypatch
     shop = job_shop(14, 6, buffer="central:1", swap=swap)
     monkeypatch.setattr(portfolio, "classical_rules", lambda shop: {})
     monkeypatch.setattr(portfolio, "blended_rules", lambda shop: [{"cap": 1}])
+    monkeypatch.setattr(portfolio.Portfolio, "_good_rule", lambda self, rule, share: rule)
     search = portfolio.Portfolio(shop, Budget(math.inf, 200, 2, 0), 0)
     plan = ps.Plan._of(search.run().sequencing)
     assert plan.makespan <= min(cost for cost, _ in search.beamed) < min(own.best for own in search.dispatchers)

@@ -43,6 +43,8 @@ _OPTIONS_IN_A_SECOND, _OPTIONS_IN_A_STEP = 1200, 2
 _FEW_OPTIONS = 4000
 _HOPELESS = 1.4
 """Tuning does not make up for rules that cost this many times as much as insertion."""
+_WIDENING = 1.08
+"""A wide beam gains about this much more over a narrow one than a rolling horizon does over its rule."""
 _MOST_AT_BOTH_HEATS = 200
 """Operations. With so few, chance decides which temperature wins a trial."""
 _LOOSELY: Rule = {"guide": 3, "pace": 0.9, "wait": 2}
@@ -149,7 +151,7 @@ class Portfolio:
         return rule
 
     def _beams(self) -> None:
-        """A narrow beam without the buffer, and a wide one if that beats the tuned rule."""
+        """A narrow beam without the buffer, and a wide one if that comes near the tuned rule."""
         effort, shop = self.effort, self.shop.replace(buffer="none")
         weights = beam.WITH_SWAPS if shop.allows_swaps else beam.WITHOUT_SWAPS
         routes = {part: shop.job_of(part).routes[0] for part in shop.parts}
@@ -182,7 +184,7 @@ class Portfolio:
                 blocking = Sequencing.in_order(shop, paths, events)  # the beam lists only the moves onto machines
                 cost = round(blocking.value / self.tables.ticks.length)
                 self.beamed.append((cost, partial(execution, list(blocking.starts))))
-            if min((cost for cost, _ in self.beamed), default=math.inf) > before:
+            if min((cost for cost, _ in self.beamed), default=math.inf) > _WIDENING * before:
                 return
 
     def _prepare_insertion(self) -> None:
