@@ -10,13 +10,14 @@ from __future__ import annotations
 import math
 
 from petrisched._support.compiled import by_reference, inner_kernel, lean_kernel
+from petrisched.scheduling.solvers.cells.dispatching import dispatch
 from petrisched.scheduling.solvers.cells.exchanges import find_path, propose, remember
 from petrisched.scheduling.solvers.cells.insertion import insert, line_up
 from petrisched.scheduling.solvers.cells.tables import Cell
 from petrisched.scheduling.solvers.cells.timing import deviation, evaluate, find_latest
 from petrisched.simulation import uniform
 
-EVALUATE, INSERT, ANNEAL = 0, 1, 2
+EVALUATE, INSERT, ANNEAL, DISPATCH = 0, 1, 2, 3
 _THRIFT, _MARGIN, _BLINK = 0.4, 0.3, 0.05
 """The most that `_vary` draws; the margin is in typical processing times."""
 _LATE_ENTRY = 0.2
@@ -143,12 +144,15 @@ def _exchange(cell: Cell, temperature: float) -> None:
 
 @lean_kernel
 def work_on(whole: Cell, task: int, steps: int, temperature: float, window: int) -> int:
-    """Evaluates the current list, inserts the first removed part, or anneals. Returns how many lists it accepted.
+    """Evaluates the list, inserts the first removed part, anneals or dispatches. Returns how many lists it accepted.
 
     A part may enter at `window` places of the list; without annealing, these are the last ones.
     """
     cell = by_reference(whole)
     status, accepted = cell.status[0], 0
+    if task == DISPATCH:
+        size = dispatch(cell, status.bias)
+        return 1 if size > 0 and _accept(cell, size, math.inf) else 0
     for _ in range(steps):
         count, threshold = task, math.inf
         if task == ANNEAL:

@@ -12,7 +12,7 @@ from petrisched._support.compiled import compiling
 from petrisched.plants import Shop, times_of, travel_between
 from petrisched.scheduling.model.times import elapsed
 from petrisched.scheduling.solvers.cells import tables
-from petrisched.scheduling.solvers.cells.annealing import ANNEAL, EVALUATE, INSERT, work_on
+from petrisched.scheduling.solvers.cells.annealing import ANNEAL, DISPATCH, EVALUATE, INSERT, work_on
 from petrisched.scheduling.solvers.cells.outset import Outset
 from petrisched.scheduling.solvers.cells.ways import Carried, Ways
 
@@ -87,6 +87,11 @@ class MoveList:
     def append(self, part: str, window: int | None = None) -> bool:
         """Inserts a part that the list lacks, if need be behind all others."""
         return self.insert(part, 0.01, window) or self.insert(part, 1, window=1)
+
+    def dispatch(self, parts: Sequence[str], bias: float) -> bool:
+        """Makes a list of all parts anew, if that can be. Of very many parts, the first ones enter first."""
+        self.cell.path[: len(parts)], self.status["bias"] = [self.numbers[part] for part in parts], bias
+        return bool(self._work(DISPATCH))
 
     def anneal(self, steps: int, temperature: float) -> None:
         """The temperature is in typical processing times."""

@@ -23,8 +23,13 @@ from petrisched.scheduling.solvers.cells.ways import Carried, Ways
 
 _MOST_PROVABLE = 60
 """Operations, alternatives included."""
+_MOST_TO_INSERT = 500
+"""With more operations and a slot for every part, dispatching is both quicker and better."""
+_BIASES = 0.01, 0.002, 0.04
 _HOT, _COLD = 0.3, 0.05
 """Temperatures, in typical processing times."""
+_MOST_TO_HEAT = 400
+"""With more operations, there is no time to recover from the full temperature."""
 _NO_WAIT_HEAT = 2
 """A part that can wait nowhere shifts as a whole, so each change costs more."""
 _NARROW = 100
@@ -40,7 +45,7 @@ def cool(moves: MoveList, end: float, steps: int | None, stopped: Callable[[], b
     began, done, chunk, cycle = time.monotonic(), 0, 1, 10 * size**2
     edges = moves.ways.edges[moves.ways.edges["dwell"] > 0]
     is_rigid = not moves.ways.is_ample and (edges["limit"] <= edges["dwell"] + 2 * moves.ways.slack).all()
-    heat *= _NO_WAIT_HEAT if is_rigid else 1
+    heat *= (_NO_WAIT_HEAT if is_rigid else 1) * min(_MOST_TO_HEAT / size, 1) ** 1.5
     moves.load(moves.best_items())
     while not stopped():
         now = time.monotonic()
@@ -156,13 +161,23 @@ class CellSearch:
             length, task = float(edges["rest"][nodes["first"][self.ways.starts[part]]]), tasks[part]
             return task.release, -length if self.shop.objective == "makespan" else task.date + length
 
-        for done, part in enumerate(sorted(tasks, key=priority)):
-            report(f"Inserting: {done:,} of {len(tasks):,} parts")
+        order, can_dispatch = sorted(tasks, key=priority), self.ways.is_ample and self.size > _MOST_PROVABLE
+        if not can_dispatch or self.size <= _MOST_TO_INSERT:
+            self.is_whole = self._insert(order)
+        if can_dispatch and (self.is_whole or self.size > _MOST_TO_INSERT):
+            for bias in _BIASES:
+                if not self.is_whole or time.monotonic() < self.deadline:
+                    self.is_whole |= self.lists[0].dispatch(order, -bias if self.shop.objective == "makespan" else bias)
+            self.is_whole = self.is_whole or self._insert(order)
+
+    def _insert(self, order: list[str]) -> bool:
+        for done, part in enumerate(order):
+            report(f"Inserting: {done:,} of {len(order):,} parts")
             left = (self.deadline - time.monotonic()) / self.budget.seconds
-            is_behind = self.is_timed and 1 - left > 0.1 + 0.4 * (done / len(tasks)) ** 2
+            is_behind = self.is_timed and 1 - left > 0.1 + 0.4 * (done / len(order)) ** 2
             if time.monotonic() > self.deadline or not self.lists[0].append(part, _NARROW if is_behind else None):
-                return
-        self.is_whole = True
+                return False
+        return True
 
     def _phase(self, share: float, heat: float, extra: Callable[[float], None] | None = None) -> None:
         """All workers anneal from the best list, for a share of the time or of the iterations left."""

@@ -41,7 +41,7 @@ MEMO = _record("key stamp", "ready cost")
 CHANGE = _record("move", "time")
 STATUS = _record(
     "size best_size is_sum can_swap has_stays airborne changes has_jumped stamp effort most_removed exchanges",
-    "gap unit least weight makespan cost best excess harm haste thrift margin blink crowding exchange_heat",
+    "gap unit least weight makespan cost best excess harm haste thrift margin blink crowding exchange_heat bias",
     "stream",
 )
 """gap: a length that only rounding could hide. unit: a typical time. least, weight: as in the `Outset`.
