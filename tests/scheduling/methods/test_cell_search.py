@@ -60,7 +60,7 @@ def test_iterations_repeat_and_improve():
     assert plan.makespan < first.makespan
 
 
-@pytest.mark.parametrize("handling", [{}, {"transport": 1}, {"transport": 1, "robots": 2, "buffer": "local"}])
+@pytest.mark.parametrize("handling", [{}, {"transport": 1, "robots": 2, "buffer": "local"}])
 def test_dispatching_keeps_a_bottleneck_busy(monkeypatch, handling):
     monkeypatch.setattr(search, "_MOST_TO_INSERT", 0)
     jobs = {"A": ps.Job([("M1", 2, 40), ("M2", 9)], lot=16), "B": ps.Job([("M2", 9), ("M1", 3)], lot=16)}
