@@ -1,4 +1,7 @@
-"""Runs a shop through time. A free machine takes the part with the least score; `rules.py` says what that is."""
+"""Runs a shop through time. A free machine takes the part with the least score; `rules.py` says what that is.
+
+Numbers of parts are widened as they are read, so that each kernel is compiled for one type only.
+"""
 
 from __future__ import annotations
 
@@ -46,7 +49,7 @@ def _pick(floor: Floor, machine: int) -> int:
     status, clock, parts, own = floor.status[0], floor.state.clock[0], floor.state.parts, floor.state.machines[machine]
     best, least, second, wake, is_refused = NONE, UNRIVALLED, UNRIVALLED, NEVER, False
     for is_outside in range(1 + (clock.inside < status.cap)):
-        number = np.int64(own.outside if is_outside else own.inside)
+        number = int(np.int64(own.outside if is_outside else own.inside))
         while number != NONE:
             part = parts[number]
             if not (is_outside and clock.inside and floor.orders[number].rank > clock.entered + status.window):
@@ -73,7 +76,7 @@ def _may_park(floor: Floor, number: int) -> bool:
     if (clock.parked if status.buffer == CENTRAL else target.parked) >= status.slots:
         return False
     # A feeder settles who goes next, so it is kept for a more urgent part that is on its way.
-    other = np.int64(target.inside if status.buffer == FEEDER else NONE)
+    other = int(np.int64(target.inside if status.buffer == FEEDER else NONE))
     while other != NONE:
         if parts[other].done > clock.now and _score(floor, other) < _score(floor, number):
             return False
@@ -96,7 +99,7 @@ def _swap(floor: Floor) -> bool:
             machines[at].mark = first
             at = parts[machines[at].holder].target
         if machines[at].mark == first:
-            number = np.int64(machines[at].holder)
+            number = int(np.int64(machines[at].holder))
             while number != NONE:
                 target = machines[parts[number].target]
                 displaced = NONE if parts[number].target == at else target.holder
@@ -108,7 +111,7 @@ def _swap(floor: Floor) -> bool:
     for at in range(len(machines) if status.buffer == CENTRAL and floor.state.clock[0].parked == status.slots else 0):
         holder = machines[at].holder
         if holder != NONE and machines[at].done <= now and machines[at].parked:
-            number, best, least = np.int64(machines[at].inside), NONE, UNRIVALLED
+            number, best, least = int(np.int64(machines[at].inside)), NONE, UNRIVALLED
             while number != NONE:
                 score = _score(floor, number)
                 if parts[number].place >= len(machines) and score < least:
@@ -150,7 +153,11 @@ def run(floor: Floor) -> None:
             if own.wake > now:
                 wake = min(wake, own.wake)
                 continue
-            number, is_fed, here = np.int64(own.holder), status.buffer == FEEDER and own.parked > 0, np.int64(k)
+            number, is_fed, here = (
+                int(np.int64(own.holder)),
+                status.buffer == FEEDER and own.parked > 0,
+                int(np.int64(k)),
+            )
             if number != NONE and own.done > now:
                 own.wake, wake = own.done, min(wake, own.done)
             elif number != NONE and parts[number].target == NONE:
