@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any, Literal, TypedDict, Unpack, overload
 
 from petrisched.errors import ModelError
 from petrisched.net import Net
@@ -13,7 +13,46 @@ from petrisched.scheduling.nets.goals import GoalLike
 from petrisched.scheduling.registry import METHODS, NET_SEARCH
 from petrisched.scheduling.shop_nets.firings import fire
 
+if TYPE_CHECKING:
+    from petrisched.scheduling.cyclic.marked_graphs import CycleTime
+    from petrisched.scheduling.cyclic.plan import CyclicPlan
+    from petrisched.scheduling.model.plan import Plan
+    from petrisched.scheduling.nets.firings import FiringSchedule
 
+
+class _Limits(TypedDict, total=False):
+    time_limit: float | None
+    iterations: int | None
+    workers: int | None
+    seed: int
+
+
+@overload
+def schedule(shop: Shop, method: str = ..., *, cyclic: Literal[False] = ..., **limits: Unpack[_Limits]) -> Plan: ...
+@overload
+def schedule(shop: Shop, method: str = ..., *, cyclic: Literal[True], **limits: Unpack[_Limits]) -> CyclicPlan: ...
+@overload
+def schedule(shop: Net, method: str = ..., *, cyclic: Literal[True], **limits: Unpack[_Limits]) -> CycleTime: ...
+@overload
+def schedule(
+    shop: Net | System | Line,
+    method: str = ...,
+    *,
+    goal: GoalLike | None = ...,
+    lots: Mapping[str, int] | int | None = ...,
+    cyclic: Literal[False] = ...,
+    **limits: Unpack[_Limits],
+) -> FiringSchedule: ...
+@overload
+def schedule(
+    shop: Shop | Net | System | Line,
+    method: str = ...,
+    *,
+    goal: GoalLike | None = ...,
+    lots: Mapping[str, int] | int | None = ...,
+    cyclic: bool = ...,
+    **limits: Unpack[_Limits],
+) -> Any: ...
 def schedule(
     shop: Shop | Net | System | Line,
     method: str = "search",

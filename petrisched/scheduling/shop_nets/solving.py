@@ -4,25 +4,23 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
-from petrisched.net import Net
 from petrisched.scheduling.methods.base import SchedulingMethod
 from petrisched.scheduling.nets.firings import FiringSchedule
-from petrisched.scheduling.shop_nets.recognition import recognise
+from petrisched.scheduling.shop_nets.recognition import NetShop
 
 
-def schedule_as_shop(net: Net, goal: Mapping[str, int], solver: SchedulingMethod) -> FiringSchedule | None:
-    """None if the net with this goal is no shop."""
-    if (found := recognise(net, goal)) is None:
-        return None
+def schedule_as_shop(
+    found: NetShop, goal: Mapping[str, int], solver: SchedulingMethod, notes: tuple[str, ...]
+) -> FiringSchedule:
     plan = solver._checked_plan(found.shop)
     firings = found.firings(plan)
     return FiringSchedule(
-        net,
+        found.routes.net,
         tuple(firings),
         goal,
         firings[-1].time if plan.status == "optimal" else plan.lower_bound,
         plan.method,
         plan.seconds,
-        (f"The net is a shop ({found.shop.summary()}), and was scheduled as one.", *plan.notes),
+        (*notes, f"The net is a shop ({found.shop.summary()}), and was scheduled as one.", *plan.notes),
         interrupted=plan.interrupted,
     )

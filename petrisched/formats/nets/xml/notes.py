@@ -7,11 +7,11 @@ import re
 from petrisched.formats.nets.drafts.element import Element
 from petrisched.formats.nets.drafts.names import NOT_IN_XML
 
-FORMAT_VERSIONS = ("1", "2", "3", "3.1")
+FORMAT_VERSIONS = ("1", "2", "3", "4")
 """A net is saved in the lowest version that holds it.
 
 Version 2 adds formulas over the marking and continuous places. Version 3 adds optional transitions, times that resume,
-and the roles of set-ups and repairs. Version 3.1 adds the delays of places, and the net's own notes and goal.
+and the roles of set-ups and repairs. Version 4 adds the delays of places, and the net's own notes and goal.
 """
 TOOL = "petrisched"
 
@@ -23,7 +23,6 @@ def notes_in(net: Element) -> Element | None:
             if version not in FORMAT_VERSIONS:
                 latest = FORMAT_VERSIONS[-1]
                 newer = re.fullmatch(r"[0-9]+(\.[0-9]+)?", version) and float(version) > float(latest)
-                latest = latest if "." in version else latest.partition(".")[0]
                 advice = "; the file is newer, so upgrade petrisched" if newer else ""
                 raise block.error(f"this petrisched reads format versions up to {latest}, not {version!r}{advice}")
             return block

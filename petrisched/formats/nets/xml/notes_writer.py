@@ -65,7 +65,7 @@ def add_notes(parent: Element, export: Export) -> None:
 def _lowest_version(net: Net) -> str:
     """A reader skips the labels that it does not know, which is harmless unless they change how the net fires."""
     if net.notes or net.goal or any("delay" in place.declared for place in net.places):
-        return "3.1"
+        return "4"
     if any(t.optional or t.resume for t in net.transitions):
         return "3"
     if any(place.role in (Role.SETUP, Role.REPAIR, Role.FAMILY) for place in net.places):
