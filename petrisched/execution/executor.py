@@ -23,9 +23,9 @@ from petrisched.execution.pacing import Pacer
 from petrisched.execution.replanning import Replanner
 from petrisched.execution.stopping import StopSignals
 from petrisched.execution.supervisor.building import supervise_plan
-from petrisched.execution.supervisor.lots import multiplied
 from petrisched.execution.supervisor.net import Label, Leg, Supervisor
 from petrisched.execution.watching import Watch
+from petrisched.plants import multiplied
 from petrisched.scheduling import is_before, tidy
 
 

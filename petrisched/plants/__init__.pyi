@@ -29,6 +29,7 @@ from .shops.shop import MAX_CHOICES as MAX_CHOICES
 from .shops.shop import MAX_PARTS as MAX_PARTS
 from .shops.shop import Shop as Shop
 from .shops.shop import job_move_time as job_move_time
+from .shops.shop import multiplied as multiplied
 from .shops.shop import needs_robot as needs_robot
 from .shops.shop import possible_moves as possible_moves
 from .shops.shop import setup_time as setup_time

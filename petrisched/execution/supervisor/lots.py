@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 from petrisched.errors import ModelError
-from petrisched.plants import OUT, Job, Shop, storage_of
+from petrisched.plants import OUT, multiplied, storage_of
 from petrisched.scheduling import CyclicPlan, Event, Plan, Repair, Sequencing, Slot, conditions_of, sequencing_of
 
 
@@ -32,16 +32,6 @@ def _with_own_times(repair: Repair) -> Sequencing:
     # Set-ups and breaks bind the arrival, which must not count on a move being as slow as it once was.
     ways = {event: (sequencing.origin(event), sequencing.visit(event).location) for event in sequencing.events}
     return replace(sequencing, lengths={e: conditions_of(repair).move_time(e[0], *way) for e, way in ways.items()})
-
-
-def multiplied(shop: Shop, lots: int) -> tuple[Shop, list[dict[str, str]]]:
-    """The shop with the parts of all lots, and for each lot the names that the plan's parts have in it."""
-    if lots == 1:
-        return shop, [{part: part for part in shop.parts}]
-    jobs = {name: Job(*j.routes, lot=j.lot * lots, release=j.release, due=j.due) for name, j in shop.jobs.items()}
-    whole = shop.replace(jobs=jobs)
-    ahead = {name: iter([part for part, job in whole.parts.items() if job == name]) for name in jobs}
-    return whole, [{part: next(ahead[job]) for part, job in shop.parts.items()} for _ in range(lots)]
 
 
 def repeated(plan: Plan | CyclicPlan, lots: int) -> Plan:

@@ -447,3 +447,13 @@ def _job(name: str, given: Job | RouteLike) -> Job:
         return given if isinstance(given, Job) else Job(given)
     except ModelError as error:
         raise ModelError(f"jobs.{name}: {error}") from None
+
+
+def multiplied(shop: Shop, lots: int) -> tuple[Shop, list[dict[str, str]]]:
+    """The shop with the parts of all lots, and for each lot the names that the plan's parts have in it."""
+    if lots == 1:
+        return shop, [{part: part for part in shop.parts}]
+    jobs = {name: Job(*j.routes, lot=j.lot * lots, release=j.release, due=j.due) for name, j in shop.jobs.items()}
+    whole = shop.replace(jobs=jobs)
+    ahead = {name: iter([part for part, job in whole.parts.items() if job == name]) for name in jobs}
+    return whole, [{part: next(ahead[job]) for part, job in shop.parts.items()} for _ in range(lots)]

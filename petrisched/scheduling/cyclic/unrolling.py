@@ -7,17 +7,15 @@ from collections import Counter
 from collections.abc import Sequence
 from itertools import groupby
 
-from petrisched.plants import IN, OUT, Job, Shop, needs_robot, sites_of, storage_of, travel_between
+from petrisched.plants import IN, OUT, Job, Shop, multiplied, needs_robot, sites_of, storage_of, travel_between
 from petrisched.scheduling.model.moves import Move
 from petrisched.scheduling.model.times import in_steps, tidy
 
 
 def with_lots(shop: Shop, lots: int) -> tuple[Shop, list[dict[str, str]]]:
     """The shop with the parts of all lots and no dates, and for each lot the names that its parts have there."""
-    jobs = {name: Job(*job.routes, lot=job.lot * lots) for name, job in shop.jobs.items()}
-    whole = shop.replace(jobs=jobs, objective="makespan")
-    ahead = {name: iter([part for part, job in whole.parts.items() if job == name]) for name in jobs}
-    return whole, [{part: next(ahead[job]) for part, job in shop.parts.items()} for _ in range(lots)]
+    jobs = {name: Job(*job.routes, lot=job.lot) for name, job in shop.jobs.items()}
+    return multiplied(shop.replace(jobs=jobs, objective="makespan"), lots)
 
 
 def rounds_of(shop: Shop, moves: Sequence[Move], cycle_time: float) -> list[int]:

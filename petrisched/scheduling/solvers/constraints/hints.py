@@ -35,14 +35,14 @@ def add_hint(formulation: Formulation, sequencing: Sequencing, keeps_names: bool
         for hold in holds:
             if shop.is_machine(hold.visit.location) or not always_passes:
                 suggest(hold.present, 0)
-    formulation.model.clear_hints()
+    formulation.model.clear_hints()  # type: ignore[no-untyped-call]
     for variable, value in values.values():
         formulation.model.add_hint(variable, value)
 
 
 def _by_lot(sequencing: Sequencing) -> dict[str, str]:
     """Whose path each part takes, since in the model the parts of a lot leave in the order of their numbers."""
-    lots, found = defaultdict(list), {}
+    lots, found = defaultdict(list), dict[str, str]()
     for part, job in sequencing.shop.parts.items():
         if part in sequencing.paths:
             lots[job].append(part)

@@ -112,7 +112,7 @@ class Places:
         cell, model = self.cell, self.model
         takes = [cell.one_of(min(cell.slots(place), k + 1), hold.present) for k, hold in enumerate(holds)]
         least, is_direct = self._least_setups(holds) if place in self.shop.setups else (None, True)
-        aheads = {}
+        aheads: dict[tuple[int, int], Any] = {}
         for i, j in combinations(range(len(holds)), 2):
             if holds[i].part != holds[j].part:
                 aheads[i, j] = model.new_bool_var("")
