@@ -30,7 +30,7 @@ _HOT, _COLD = 0.3, 0.05
 """Temperatures, in typical processing times."""
 _MOST_TO_HEAT = 400
 """With more operations, there is no time to recover from the full temperature."""
-_NO_WAIT_HEAT = 2
+_NO_WAIT_HEAT = 4
 """A part that can wait nowhere shifts as a whole, so each change costs more."""
 _NARROW = 100
 """When time is short, a part enters among this many last moves."""
