@@ -12,7 +12,8 @@ from petrisched.plants.compiler import compile_net
 from petrisched.plants.routing import OUTSIDE, Bundle, Equipment, Node, Routing, require_few_moves, require_few_stages
 from petrisched.plants.shops.handling import GRIPPER, IN, OUT
 from petrisched.plants.shops.job import Route
-from petrisched.plants.shops.shop import Shop, job_move_time, needs_robot
+from petrisched.plants.shops.move_rules import job_move_time, needs_robot
+from petrisched.plants.shops.shop import Shop
 
 ROBOT = "robot"
 

@@ -9,7 +9,8 @@ from petrisched._support.machine import collector_paused
 from petrisched.errors import ModelError
 from petrisched.net import Net
 from petrisched.plants.shops.handling import GRIPPER, IN, OUT, is_buffer
-from petrisched.plants.shops.shop import Shop, needs_robot, sites_of, storage_of
+from petrisched.plants.shops.move_rules import needs_robot, sites_of
+from petrisched.plants.shops.shop import Shop, storage_of
 from petrisched.plants.shops.timed_patterns import MAX_TRANSITIONS, Leg, ShopPatterns, Stop
 
 

@@ -16,7 +16,8 @@ from petrisched.errors import LimitError
 from petrisched.net import Net, Place, add_arc_unchecked, add_immediate_unchecked, add_place_unchecked
 from petrisched.plants.shops.handling import IN, OUT
 from petrisched.plants.shops.machine_times import setup_times
-from petrisched.plants.shops.shop import Shop, job_move_time, needs_robot, sites_of, storage_of, travel_between
+from petrisched.plants.shops.move_rules import job_move_time, needs_robot, sites_of, travel_between
+from petrisched.plants.shops.shop import Shop, storage_of
 
 MAX_TRANSITIONS = 200_000
 

@@ -140,7 +140,7 @@ class Repair(Plan):
             (part, f"on {machine}", f"for {clock(stay)}", f"at most {clock(longest)}")
             for part, _, machine, stay, longest in self.overstays
         ]
-        tables = {"Events": events, "Missed due dates": late, "Overstays": long}
+        tables: dict[str, Sequence[Sequence[str]]] = {"Events": events, "Missed due dates": late, "Overstays": long}
         own = [f"{title}\n{table(rows)}" for title, rows in tables.items() if rows]
         return [*own, *super()._sections()]
 

@@ -10,6 +10,8 @@ from petrisched._support.checks import positive, whole
 from petrisched._support.machine import usable_cores
 from petrisched.errors import ModelError
 
+MOST_PROVABLE = 60
+"""Operations, alternatives included, up to which a search has CP-SAT look for a proof."""
 _MOST_WORKERS = 8
 
 
@@ -33,6 +35,11 @@ class Budget:
         if whole(threads, "the number of workers", 1) > 256:
             raise ModelError(f"the number of workers is {threads}, and the limit is 256")
         return cls(seconds, steps, int(threads), whole(seed, "the seed"))
+
+    @property
+    def seconds_before_compiling(self) -> float:
+        """For a proof that spares a small shop the wait for the compiler."""
+        return min(max(self.seconds, 1.5), 3.0)
 
     def notes(self, deadline: float) -> tuple[str, ...]:
         """What to tell the user when the work ends."""

@@ -14,7 +14,7 @@ from petrisched.scheduling.solvers.cells.move_list import MoveList, warm_up
 @pytest.fixture
 def alone(monkeypatch):
     """Without CP-SAT."""
-    monkeypatch.setattr(search, "_MOST_PROVABLE", 0)
+    monkeypatch.setattr(search, "MOST_PROVABLE", 0)
 
 
 @pytest.mark.usefixtures("alone")

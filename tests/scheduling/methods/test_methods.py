@@ -35,7 +35,7 @@ def test_every_method_against_brute_force(seed, monkeypatch):
     exact = ps.schedule(shop, "cp-sat", workers=1)
     assert (exact.value, exact.status) == (pytest.approx(best), "optimal")
     assert quick_bound(shop) <= best + 1e-9
-    monkeypatch.setattr(search, "_MOST_PROVABLE", 0)
+    monkeypatch.setattr(search, "MOST_PROVABLE", 0)
     assert ps.schedule(shop, iterations=3000).value == pytest.approx(best)
     assert min(ps.schedule(shop, method).value for method in ("oi", "oi-toi")) >= best - 1e-9
 

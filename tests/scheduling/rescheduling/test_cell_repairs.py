@@ -24,7 +24,7 @@ def overstay(repair):
 
 @pytest.mark.parametrize("feature", FEATURES)
 def test_each_event_follows_the_last_repair(feature, monkeypatch, tmp_path):
-    monkeypatch.setattr("petrisched.scheduling.solvers.cells.search._MOST_PROVABLE", 0)
+    monkeypatch.setattr("petrisched.scheduling.solvers.cells.search.MOST_PROVABLE", 0)
     rng = random.Random(FEATURES.index(feature))
     shop = random_cell(rng.randrange(100), [feature, "stays"], jobs=4, steps=3)
     plan, route = ps.schedule(shop, iterations=20, workers=1), shop.jobs["J1"].routes[0]

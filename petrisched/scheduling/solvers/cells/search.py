@@ -15,14 +15,12 @@ from petrisched.errors import LimitError
 from petrisched.plants import Shop
 from petrisched.scheduling.model.plan import is_proved
 from petrisched.scheduling.model.sequencing import Event, Found, Sequencing, Visit
-from petrisched.scheduling.solvers.budget import Budget
+from petrisched.scheduling.solvers.budget import MOST_PROVABLE, Budget
 from petrisched.scheduling.solvers.cells.annealing import work_on
 from petrisched.scheduling.solvers.cells.move_list import MoveList
 from petrisched.scheduling.solvers.cells.outset import Outset
 from petrisched.scheduling.solvers.cells.ways import Carried, Ways
 
-_MOST_PROVABLE = 60
-"""Operations, alternatives included."""
 _MOST_TO_INSERT = 500
 """With more operations and a slot for every part, dispatching is both quicker and better."""
 _BIASES = 0.01, 0.002, 0.04
@@ -35,8 +33,6 @@ _NO_WAIT_HEAT = 4
 _NARROW = 100
 """When time is short, a part enters among this many last moves."""
 _CHUNK_SECONDS = 0.02
-_SECONDS_TO_SPARE_COMPILING = 1.5, 3.0
-"""The time limit is brought into this range."""
 
 
 def cool(moves: MoveList, end: float, steps: int | None, stopped: Callable[[], bool], heat: float = 1) -> None:
@@ -76,12 +72,11 @@ def sequencing_of(shop: Shop, moves: Iterable[Carried]) -> Sequencing:
 
 def without_compiling(shop: Shop, budget: Budget, bound: float) -> Found | None:
     """A small cell's optimum, if CP-SAT proves it sooner than the search could be compiled."""
-    if is_ready(work_on) or budget.iterations is not None or Outset.of(shop).size > _MOST_PROVABLE:
+    if is_ready(work_on) or budget.iterations is not None or Outset.of(shop).size > MOST_PROVABLE:
         return None
     sat_solver()  # loading CP-SAT can take as long as the proof, so it comes before the clock starts
-    least, most = _SECONDS_TO_SPARE_COMPILING
     report("Solving with CP-SAT")
-    found = _solved(shop, None, time.monotonic() + min(max(budget.seconds, least), most), budget.workers, budget.seed)
+    found = _solved(shop, None, time.monotonic() + budget.seconds_before_compiling, budget.workers, budget.seed)
     is_done = found.sequencing and is_proved(found.sequencing.value, max(found.bound, bound))
     return found if found.interrupted or is_done else None
 
@@ -161,7 +156,7 @@ class CellSearch:
             length, task = float(edges["rest"][nodes["first"][self.ways.starts[part]]]), tasks[part]
             return task.release, -length if self.shop.objective == "makespan" else task.date + length
 
-        order, can_dispatch = sorted(tasks, key=priority), self.ways.is_ample and self.size > _MOST_PROVABLE
+        order, can_dispatch = sorted(tasks, key=priority), self.ways.is_ample and self.size > MOST_PROVABLE
         if not can_dispatch or self.size <= _MOST_TO_INSERT:
             self.is_whole = self._insert(order)
         if can_dispatch and (self.is_whole or self.size > _MOST_TO_INSERT):
@@ -196,12 +191,12 @@ class CellSearch:
         together([*tasks, *([partial(extra, end)] if extra else [])], self._report)
 
     def _improve(self) -> None:
-        if self.size <= _MOST_PROVABLE and self.is_timed:
+        if self.size <= MOST_PROVABLE and self.is_timed:
             self._phase(min(self.size**2 / 2e3 / self.budget.seconds, 0.1), 1)
             self._phase(0.6, 1, self._prove)
         self._phase(0.85, 1)
         self._phase(1, 0.4)
-        if self.size <= _MOST_PROVABLE and not self.is_timed and not self._is_over():
+        if self.size <= MOST_PROVABLE and not self.is_timed and not self._is_over():
             self._prove(self.deadline, (self.budget.iterations or 0) / 1e5)
 
     def _prove(self, end: float, effort: float | None = None) -> None:

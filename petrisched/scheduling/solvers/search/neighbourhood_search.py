@@ -18,7 +18,7 @@ from petrisched.errors import LimitError
 from petrisched.plants import Shop
 from petrisched.scheduling.model.plan import is_proved
 from petrisched.scheduling.model.sequencing import Found, Sequencing
-from petrisched.scheduling.solvers.budget import Budget
+from petrisched.scheduling.solvers.budget import MOST_PROVABLE, Budget
 from petrisched.scheduling.solvers.insertion import insertion_order
 from petrisched.scheduling.solvers.kernels.annealing import anneal
 from petrisched.scheduling.solvers.kernels.insertion import NO_COST
@@ -27,14 +27,10 @@ from petrisched.scheduling.solvers.search.cooling import COLD, HOT, cool
 from petrisched.scheduling.solvers.search.options import Options
 from petrisched.scheduling.solvers.search.partial_schedule import PartialSchedule
 
-_MOST_PROVABLE = 60
-"""Operations, alternatives included."""
 _MOST_TO_REHEAT = 200
 """With more operations, annealing from a high temperature does not get back to what a beam has found."""
 _WARM = 0.25
 """The temperature at which a good schedule is refined."""
-_SECONDS_TO_SPARE_COMPILING = 1.5, 3.0
-"""The time limit is brought into this range."""
 
 
 def warm_up(shop: Shop | None = None) -> None:
@@ -54,16 +50,14 @@ def without_compiling(shop: Shop, budget: Budget, bound: float) -> Found | None:
     if is_ready(anneal) or budget.iterations is not None or not is_provable(shop):
         return None
     sat_solver()  # loading CP-SAT can take as long as the proof, so it comes before the clock starts
-    search = NeighbourhoodSearch(
-        shop, replace(budget, seconds=float(np.clip(budget.seconds, *_SECONDS_TO_SPARE_COMPILING))), bound
-    )
+    search = NeighbourhoodSearch(shop, replace(budget, seconds=budget.seconds_before_compiling), bound)
     found = search.run(anneals=False)
     return found if found.interrupted or (found.sequencing and is_proved(found.sequencing.value, found.bound)) else None
 
 
 def is_provable(shop: Shop) -> bool:
     """Whether it is small enough for CP-SAT to look for a proof."""
-    return _size(shop) <= _MOST_PROVABLE
+    return _size(shop) <= MOST_PROVABLE
 
 
 def _size(shop: Shop) -> int:
@@ -143,14 +137,14 @@ class NeighbourhoodSearch:
 
     def _improve(self) -> None:
         self._share_best()
-        if self.size <= _MOST_PROVABLE:
+        if self.size <= MOST_PROVABLE:
             moment = self.size**2 / 5e3 / self.budget.seconds if self.is_timed else 1
             self._phase(min(moment, 0.1), partial(self._anneal, HOT))
             if self.is_timed:
                 self._phase(0.6, partial(self._anneal, HOT), self._prove)
             elif not self._is_over():
                 self._prove(self.deadline, (self.budget.iterations or 0) / 1e5)
-        if beam.suits(self.shop) and self.size > _MOST_PROVABLE:
+        if beam.suits(self.shop) and self.size > MOST_PROVABLE:
             self._phase(float(np.interp(self.size, [100, 200, 300], [0.3, 0.6, 0.85])), self._beams)
             self._phase(0.3, partial(self._anneal, _WARM))
         if not beam.suits(self.shop) or self.size <= _MOST_TO_REHEAT:

@@ -19,7 +19,7 @@ from petrisched.plants import Shop, storage_of
 from petrisched.scheduling.model.parking import Parking
 from petrisched.scheduling.model.plan import is_proved
 from petrisched.scheduling.model.sequencing import Event, Found, Sequencing, Visit, direct_path
-from petrisched.scheduling.solvers.budget import Budget
+from petrisched.scheduling.solvers.budget import MOST_PROVABLE, Budget
 from petrisched.scheduling.solvers.dispatching import dispatcher, guidance
 from petrisched.scheduling.solvers.dispatching.dispatcher import Dispatcher
 from petrisched.scheduling.solvers.dispatching.rolling import roll
@@ -35,7 +35,6 @@ from petrisched.scheduling.solvers.tabu import population
 
 Execution: TypeAlias = tuple[dict[str, list[Visit]], list[Event]]
 
-_FEWEST_OPERATIONS = 61
 _HORIZON = 8
 """In typical times."""
 _OPTIONS_IN_A_SECOND, _OPTIONS_IN_A_STEP = 1200, 2
@@ -52,7 +51,7 @@ _LOOSELY: Rule = {"guide": 3, "pace": 0.9, "wait": 2}
 
 def suits(shop: Shop) -> bool:
     size = sum(job.lot * max(map(len, job.routes)) for job in shop.jobs.values())
-    return size >= _FEWEST_OPERATIONS and not beam.suits(shop)
+    return size > MOST_PROVABLE and not beam.suits(shop)
 
 
 def warm_up(shop: Shop) -> None:
