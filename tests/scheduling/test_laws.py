@@ -11,10 +11,10 @@ from repair_twins import best_repair, random_events, retimed_event
 from shop_twins import best_value, random_shop, retimed, with_long_decimals
 
 import petrisched as ps
-from petrisched.scheduling import METHODS, REPAIR_METHODS
-from petrisched.scheduling.methods import mip
+from petrisched.scheduling import REPAIR_METHODS
+from petrisched.scheduling.mip.formulations import FORMULATIONS
 
-MODELS = [model.name for model in mip.MODELS]
+MODELS = {model.name: model for model in FORMULATIONS}
 UNIX = 1_797_000_000
 
 
@@ -54,7 +54,7 @@ CLOCKS = [
 
 
 def plain_shop(model, seed):
-    kind, swap = METHODS[model].buffer, METHODS[model].swaps
+    kind, swap = MODELS[model].buffer, MODELS[model].swaps
     return random_shop(f"{model}{seed}", plain=True, swap=swap, buffer=kind + ":1" * (kind in ("input", "central")))
 
 

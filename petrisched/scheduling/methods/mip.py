@@ -65,6 +65,3 @@ class Cba(Mip):
     """The MIP for a central buffer of arbitrary capacity (CBA), with swaps."""
 
     name = "cba"
-
-
-MODELS = (Rji, Rjp1, Ibs, Rjp3, Ib1, Iba, Cba)

@@ -8,8 +8,7 @@ import pytest
 from shop_twins import best_value, random_shop
 
 import petrisched as ps
-from petrisched.scheduling import METHODS
-from petrisched.scheduling.methods import mip
+from petrisched.scheduling.mip.formulations import FORMULATIONS
 from petrisched.scheduling.solvers.bounds import quick_bound
 from petrisched.scheduling.solvers.search import beam
 from petrisched.scheduling.solvers.search import neighbourhood_search as search
@@ -17,7 +16,7 @@ from petrisched.scheduling.solvers.search.options import Options
 from petrisched.scheduling.solvers.search.partial_schedule import PartialSchedule
 
 SEEDS = range(60)
-MODELS = [model.name for model in mip.MODELS]
+MODELS = {model.name: model for model in FORMULATIONS}
 
 
 def square_shop(seed, jobs, machines, **settings):
@@ -43,7 +42,7 @@ def test_every_method_against_brute_force(seed, monkeypatch):
 @pytest.mark.parametrize("seed", SEEDS[::12])
 @pytest.mark.parametrize("model", MODELS)
 def test_each_mip_against_brute_force(model, seed):
-    kind, swap = METHODS[model].buffer, METHODS[model].swaps
+    kind, swap = MODELS[model].buffer, MODELS[model].swaps
     shop = random_shop(
         f"{model}{seed}",
         3 + seed % 24 // 12,
