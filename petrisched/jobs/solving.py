@@ -218,7 +218,8 @@ class _Comparison:
         measured = [each.performance for each in evaluations.values() if each.performance]
         loaded = (parts @ arrays.matrix(arrays.change) > 0) & ~arrays.timed
         if self.objective == "throughput":
-            if self.is_open and not loaded.any() and not any(each.lost for each in measured):
+            keeps_up = self.is_open and not overload_of(self.net)
+            if keeps_up and not loaded.any() and not any(each.lost for each in measured):
                 yield "Every stable policy finishes all that arrives; the objective cost tells them apart."
             return
         if loaded.any():
@@ -243,8 +244,10 @@ class _Comparison:
         if self.built is not None and len(dead := np.flatnonzero(np.diff(self.built.space.arc_starts) == 0)):
             way = listing(self.built.space.path_to(dead[0]) or (), 20, " ") or "no firing"
             yield f"The net can deadlock{' if the policy idles' * self.idling}, as it does after {way}."
+        if overload := overload_of(self.net):
+            yield f"Under every policy, {overload}."
         for label, evaluation in evaluations.items():
-            if (run := evaluation.simulation) and run.growing:
+            if (run := evaluation.simulation) and run.growing and not overload:
                 yield f"{label} is unstable: parts pile up without end in {listing(run.growing)}, so it has no mean."
             if run and run.deadlocked:
                 yield f"Under {label}, {run.deadlocked} of the {run.replications} replications ended in deadlock."

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 from petrisched._support.checks import Default
-from petrisched.errors import ModelError
+from petrisched.errors import ModelError, UnstableError
 from petrisched.fluid import overload_of
 from petrisched.net import Marking, MeasuresLike, Net, Place, named_measures, sequence_matters
 from petrisched.policies.compiled.chooser import CompiledPolicy
@@ -101,8 +101,11 @@ def simulate(
         settings = replace(settings, percentiles=())
     driver = None if policy is None else driver_for(net, as_policy(net, policy, idling, seed), idling)
     run = Experiment(net, driver, settings, named_predicates(probabilities), places, asked).perform()
-    if not overload:
-        return run
+    return _without_means(run, overload, net) if overload else run
+
+
+def _without_means(run: Simulation, overload: UnstableError, net: Net) -> Simulation:
+    """An overloaded net still has a throughput, but no mean work in process."""
     status = "drifting" if run.status == "unstable" else run.status  # as released
     return replace(run, status=status, performance=None, notes=(str(overload), *net.notes))
 
@@ -126,11 +129,12 @@ def driver_for(net: Net, policy: Policy, idling: bool | None) -> Driver:
 
 def simulated_throughput(net: Net, policy: Policy, idling: bool, settings: Settings) -> Evaluation:
     require_policy(policy, net)
-    if overload := overload_of(net):
+    if (overload := overload_of(net, refuse=True)) and settings.objective == "cost":
         raise overload
     if settings.objective == "cost":  # with fewer, runs that agree by chance stop too soon
         settings = replace(settings, replications=max(settings.replications, _FEWEST_FOR_A_COST))
     run = Experiment(net, driver_for(net, policy, idling), replace(settings, output_only=True)).perform()
+    run = _without_means(run, overload, net) if overload else run
     assert run.output is not None
     return Evaluation(
         float(run.output),

@@ -92,3 +92,27 @@ def test_counts_that_agree_by_chance_are_no_drift():
         net.timed(f"tick{k}", rate=1)
     net.place("unused")
     assert ps.simulate(net, time=40, replications=2).status == "fixed time"
+
+
+def test_an_overloaded_net_without_products_is_solved_for_its_throughput_alone():
+    net = ps.Net("queue")
+    wait, busy, free = net.place("wait"), net.place("busy"), net.place("free", 1)
+    net.timed("arrive", rate=2) >> wait
+    wait + free >> net.immediate("start") >> busy >> net.timed("serve", rate=1, output=1) >> free
+    solution = ps.solve(net, ["fbfs"], evaluate="simulate", precision=0.1)
+    (warning,), found = solution.warnings, solution.evaluations["fbfs"]
+    assert "free (load 2)" in warning
+    assert found.throughput == pytest.approx(1, abs=0.05)
+    assert found.performance is None
+    with pytest.raises(ps.UnstableError):
+        ps.solve(net, ["fbfs"], evaluate="simulate", objective="cost")
+
+
+def test_the_doubt_about_a_product_that_is_never_seen_does_not_grow_with_its_route():
+    def width(stages):
+        stage = ps.Stage(use="mill", time=1)
+        products = {"usual": ps.Product([stage], arrivals=0.5), "rare": ps.Product([stage] * stages, arrivals=1e-12)}
+        run = ps.simulate(ps.System(products, 1).to_net(), time=500, replications=4)
+        return run.performance.errors["products"]["rare"]["wip"]
+
+    assert 0 < width(30) < 2 * width(1)
